@@ -13,7 +13,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from cmkit import scfg
-from cmkit.formats.structures import read_examples
+from cmkit.api.scfg import as_examples
 from cmkit.sequences import Sequence
 from cmkit.structure import pairs_of, parse_structure
 
@@ -34,7 +34,7 @@ def vienna_mea(sequences: list[Sequence]) -> Iterable[str]:
 def main() -> None:
     if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["--times"]):
         sys.exit(__doc__)
-    examples = list(read_examples(sys.argv[1]))
+    examples = as_examples(sys.argv[1])
     sequences = [example.sequence for example in examples]
     trusted = [set(pairs_of([] if partners is None else partners)) for _, partners in examples]
     methods = {"zuker, mea": ours("zuker", "mea")}

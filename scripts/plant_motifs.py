@@ -19,16 +19,15 @@ from cmkit.api.motif import find_motifs
 from cmkit.building.columns import code_matrix
 from cmkit.building.weights import identities
 from cmkit.formats.alignment_files import read_alignments
-from cmkit.formats.structures import example_of
+from cmkit.formats.folded import WithStructures, folded_rows
 from cmkit.motif.result import Motif
-from cmkit.scfg.results import Example
 from cmkit.sequences import Sequence
 from cmkit.structure import pairs_of
 
 MEMBERS, WITHOUT, FLANKS, MOST_IDENTITY = 16, 4, 160, 0.8
 
 
-def short_families(paths: list[Path]) -> Iterator[tuple[str, list[Example]]]:
+def short_families(paths: list[Path]) -> Iterator[tuple[str, list[WithStructures]]]:
     """Those with enough unlike members, 25 to 70 residues and six pairs."""
     for path in paths:
         alignment = next(read_alignments(path))
@@ -40,10 +39,8 @@ def short_families(paths: list[Path]) -> Iterator[tuple[str, list[Example]]]:
             if identity[chosen].max(initial=0) <= MOST_IDENTITY:
                 chosen.append(row)
         if len(chosen) >= MEMBERS:
-            yield (
-                path.name.partition(".")[0],
-                [example_of("", alignment.rows[row], structure) for row in chosen[:MEMBERS]],
-            )
+            rows = folded_rows([alignment])
+            yield path.name.partition(".")[0], [rows[row] for row in chosen[:MEMBERS]]
 
 
 def random_codes(rng: np.random.Generator, length: int) -> np.ndarray:
@@ -52,20 +49,19 @@ def random_codes(rng: np.random.Generator, length: int) -> np.ndarray:
     return rng.choice(4, length, p=np.array([1 - strong, strong, strong, 1 - strong]) / 2).astype(np.uint8)
 
 
-def placed_pairs(example: Example, name: str, start: int) -> set[tuple[str, int, int]]:
-    pairs = () if example.partners is None else pairs_of(example.partners)
-    return {(name, start + left, start + right) for left, right in pairs}
+def placed_pairs(member: WithStructures, name: str, start: int) -> set[tuple[str, int, int]]:
+    return {(name, start + left, start + right) for left, right in pairs_of(member[1][0])}
 
 
-def plant(members: list[Example], rng: np.random.Generator) -> tuple[float, Motif]:
+def plant(members: list[WithStructures], rng: np.random.Generator) -> tuple[float, Motif]:
     sequences, trusted = [Sequence(f"e{number}", random_codes(rng, FLANKS)) for number in range(WITHOUT)], set()
     for number, member in enumerate(members):
         start = int(rng.integers(FLANKS))
-        sequences.append(Sequence(f"m{number}", np.insert(random_codes(rng, FLANKS), start, member.sequence.codes)))
+        sequences.append(Sequence(f"m{number}", np.insert(random_codes(rng, FLANKS), start, member[0].codes)))
         trusted |= placed_pairs(member, f"m{number}", start)
     best, found = find_motifs(sequences, cpu=0)[0], set()
-    for site, row in zip(best.sites, best.alignment.rows, strict=True):
-        found |= placed_pairs(example_of("", row, best.alignment.column_notes["SS_cons"]), site.name, site.start)
+    for site, row in zip(best.sites, folded_rows([best.alignment]), strict=True):
+        found |= placed_pairs(row, site.name, site.start)
     return 2 * len(found & trusted) / (len(found) + len(trusted)), best
 
 

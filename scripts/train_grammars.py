@@ -17,8 +17,8 @@ import numpy as np
 from zuker_rules import zuker_lines
 
 from cmkit.alphabet import decode, encode, reverse_complement
+from cmkit.api.scfg import as_examples
 from cmkit.formats.sequence_files import read_sequences
-from cmkit.formats.structures import read_examples
 from cmkit.scfg.grammar import Grammar
 from cmkit.scfg.results import Example
 from cmkit.scfg.text import grammar_lines, parse_grammar
@@ -36,7 +36,7 @@ AFTER_HAIRPIN = 13
 
 @cache
 def known_structures(data: Path, sets: str) -> list[Example]:
-    return [one for name in sets for one in read_examples(data / "structures" / f"TORNADO_Tr{name}.sto.gz")]
+    return [one for name in sets for one in as_examples(data / "structures" / f"TORNADO_Tr{name}.sto.gz")]
 
 
 def flat(grammar: Grammar) -> Grammar:

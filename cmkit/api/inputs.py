@@ -7,6 +7,7 @@ from typing import Any
 
 from cmkit.errors import InputError
 from cmkit.formats.alignment_files import only_alignment, read_alignments, read_family
+from cmkit.formats.folded import WithStructures, folded_rows, read_folded
 from cmkit.formats.model_files import read_models, read_models_or_alignments
 from cmkit.formats.residues import Header, Parts, to_row
 from cmkit.formats.rows import Line, check_widths
@@ -124,6 +125,14 @@ def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
     if items and all(map(_is_alignment, items)):
         return only_alignment(as_alignments(items))
     return list(as_sequences(items))
+
+
+def as_folded(given: Sequences | Alignments) -> list[WithStructures]:
+    """Sequences with the structures that their file or their alignment gives them."""
+    if _is_path(given):
+        return read_folded(given)  # type: ignore[arg-type]
+    family = as_family(given)
+    return folded_rows([family], family.path) if isinstance(family, Alignment) else [(one, []) for one in family]
 
 
 def _to_alignment(item: Any) -> Alignment:

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from cmkit.api.inputs import Sequences, as_sequences
+from cmkit.api.inputs import Sequences, as_folded
 from cmkit.draw.structure import draw_structure
 from cmkit.errors import InputError
 from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.folded import Folded, read_folded
 from cmkit.formats.model_files import write_model
 from cmkit.formats.motif_report import write_motif_report, write_motif_table
 from cmkit.formats.sink import check_output, open_output
@@ -37,11 +36,11 @@ def find_motifs(
     expected to have the motif. `progress` is called with each share of the work that is done.
     """
     if motifs < 1:
-        raise ValueError("motifs must be at least 1")
+        raise InputError("motifs must be at least 1.")
     inputs = [given for given in (sequences, background) if isinstance(given, str | os.PathLike)]
     if output is not None:
         _check_folder(output, inputs)
-    rnas, controls = _as_folded(sequences), [] if background is None else _as_folded(background)
+    rnas, controls = as_folded(sequences), [] if background is None else as_folded(background)
     path = os.fspath(sequences) if isinstance(sequences, str | os.PathLike) else None
     source = "standard input" if path == "-" else path
     try:
@@ -51,12 +50,6 @@ def find_motifs(
     if output is not None:
         _write_folder(Path(output), found, os.path.basename(source or "the given sequences"), seed)
     return found
-
-
-def _as_folded(given: Sequences) -> list[Folded]:
-    if isinstance(given, str | os.PathLike):
-        return read_folded(given)
-    return [(sequence, []) for sequence in as_sequences(given)]
 
 
 def _earlier_outputs(folder: Path) -> set[Path]:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import tee
 from typing import TypeVar
 
-from cmkit.api.inputs import Models, Sequences, as_family, as_model, as_pieces, as_sequences
+from cmkit.api.inputs import Models, Sequences, as_folded, as_model, as_pieces, as_sequences
 from cmkit.errors import InputError
+from cmkit.formats.folded import partners_in
 from cmkit.formats.sink import open_output
 from cmkit.formats.source import FilePath, read_lines
-from cmkit.formats.structures import example_of, examples_of, read_examples
 from cmkit.parallel import ordered_map
 from cmkit.scfg import defaults, folding
 from cmkit.scfg.analysis import Diagnosis, diagnose
@@ -29,7 +29,7 @@ from cmkit.scfg.sampling import sample_sequences
 from cmkit.scfg.scanning import scan_windows
 from cmkit.scfg.text import grammar_lines, parse_grammar
 from cmkit.scfg.training import TrainSettings, train_grammar
-from cmkit.sequences import Alignment, Sequence
+from cmkit.sequences import Sequence
 from cmkit.structure import to_dot_bracket
 
 logger = logging.getLogger("cmkit")
@@ -155,15 +155,14 @@ def parse(
     return filter(None, _each(job, sequences, cpu))
 
 
-def _examples(given: Sequences) -> list[Example]:
-    if isinstance(given, str | os.PathLike):
-        return list(read_examples(given))
+def as_examples(given: Sequences) -> list[Example]:
+    """Of several structures of one sequence, the first is taken."""
     if isinstance(given, Iterator):
         given = list(given)
     if isinstance(given, list | tuple) and given and all(isinstance(item, Folded | Parsed) for item in given):
-        return [example_of(item.sequence.name, item.sequence.residues, item.structure) for item in given]
-    family = as_family(given)
-    return list(examples_of(family) if isinstance(family, Alignment) else map(Example, family))
+        pairs = ((item.sequence, item.structure) for item in given)
+        return [Example(one, partners_in(one.name, one.residues, structure)) for one, structure in pairs]
+    return [Example(sequence, *structures[:1]) for sequence, structures in as_folded(given)]
 
 
 def train(
@@ -176,7 +175,9 @@ def train(
     cpu: int | None = None,
 ) -> Grammar:
     """Estimate a grammar's probabilities. Structures that come with the sequences are kept to."""
-    return train_grammar(read_grammar(grammar), _examples(sequences), TrainSettings(prior, iterations, tolerance, cpu))
+    return train_grammar(
+        read_grammar(grammar), as_examples(sequences), TrainSettings(prior, iterations, tolerance, cpu)
+    )
 
 
 def refine(
@@ -194,7 +195,7 @@ def refine(
     """Add nonterminals, chosen by kl, chi2 or random. Yields the trained grammar, then again after each addition."""
     _require_choice(by, defaults.HEURISTICS)
     settings = TrainSettings(prior, iterations, tolerance, cpu)
-    return refinements(read_grammar(grammar), _examples(sequences), add, by, seed, settings)
+    return refinements(read_grammar(grammar), as_examples(sequences), add, by, seed, settings)
 
 
 def scan(

@@ -1,31 +1,31 @@
-"""Sequences with any number of structures each: the output of RNAfold and RNAsubopt, or Stockholm.
+"""Sequences with any number of structures each: the output of RNAfold and RNAsubopt, or an alignment.
 
-A row of a Stockholm file has its own `#=GR SS` line, or else the pairs of SS_cons whose two bases it holds. Any other
-sequence file gives sequences without structures. Pseudoknots are left out.
+A row of an alignment has its own structure, or else the consensus pairs whose two bases it holds. Any other sequence
+file gives sequences without structures. Pseudoknots are left out.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from cmkit.errors import InputError
 from cmkit.formats.alignment_files import alignments_in
 from cmkit.formats.fasta import is_comment
 from cmkit.formats.kinds import Kind
-from cmkit.formats.residues import Header, parse_header, to_row
+from cmkit.formats.residues import GAPS, Header, parse_header, to_row
+from cmkit.formats.rows import descriptions_of
 from cmkit.formats.sequence_files import assemble, part_of_text, pieces_in
 from cmkit.formats.source import FilePath, Source, open_source
-from cmkit.formats.structures import example_of
 from cmkit.pieces import join_pieces
-from cmkit.sequences import Sequence
-from cmkit.structure import Partners
+from cmkit.sequences import Alignment, Sequence
+from cmkit.structure import Partners, pairs_among, pairs_of, parse_structure, partners_of
 
-Folded = tuple[Sequence, list[Partners]]
+WithStructures = tuple[Sequence, list[Partners]]
 
 #: Marks, then perhaps figures such as `(-12.30)`, `-12.30` or `{ -9.10 d=3.21}`.
 _MARKS = re.compile(r"\s*+(\S++)(?:\s++([(\[{]?)\s*+([-+]?\d*\.\d.*))?\s*+")
 #: RNAsubopt puts the least energy and the range after the sequence.
-_ENERGIES = re.compile(r"(\s+[-+]?\d+(\.\d+)?){2}\s*$")
+_ENERGIES = re.compile(r"(?<!\s)(\s++[-+]?\d++(\.\d++)?){2}\s*+$")
 _REMARK = re.compile(r"\s*(frequency of mfe|free energy of ensemble|minimum free energy|ensemble diversity)", re.I)
 
 
@@ -34,12 +34,14 @@ class _Record:
     header: Header
     parts: list[str] = field(default_factory=list)
     length: int = 0
+    has_residues: bool = False
     #: Each structure with the line on which it starts.
     structures: list[tuple[str, int | None]] = field(default_factory=list)
 
     def add_row(self, row: str) -> None:
         self.parts.append(row)
         self.length += len(row)
+        self.has_residues |= bool(row.strip(GAPS))
 
     def add_marks(self, marks: str, line: int) -> None:
         """A structure may be wrapped over several lines."""
@@ -50,34 +52,45 @@ class _Record:
 
     @property
     def is_unfinished(self) -> bool:
-        return bool(self.structures) and len(self.structures[-1][0]) < self.length
+        return bool(self.structures) and (len(self.structures[-1][0]) < self.length or not self.has_residues)
 
 
-def read_folded(path: FilePath) -> list[Folded]:
+def read_folded(path: FilePath) -> list[WithStructures]:
     with open_source(path) as source:
         return folded_in(source)
 
 
-def folded_in(source: Source) -> list[Folded]:
-    if source.kind is Kind.STOCKHOLM:
-        records = list(_stockholm_records(source))
-    elif source.kind in (Kind.FASTA, Kind.DOT_BRACKET, Kind.BARE_SEQUENCE):
-        records = _vienna_records(source)
-    else:
+def folded_in(source: Source) -> list[WithStructures]:
+    if source.kind in (Kind.STOCKHOLM, Kind.CLUSTAL):
+        return folded_rows(alignments_in(source), source.name)
+    if source.kind not in (Kind.FASTA, Kind.DOT_BRACKET, Kind.BARE_SEQUENCE):
         return [(sequence, []) for sequence in join_pieces(pieces_in(source))]
+    records = _vienna_records(source)
     if source.kind is Kind.BARE_SEQUENCE and not records[0].structures:
         source.require([Kind.FASTA], "a sequence file")
-    parts = [part_of_text(record.header, "".join(record.parts)) for record in records]
-    structures = [_structures_of(record, source) for record, (_, codes) in zip(records, parts, strict=True) if codes]
-    return list(zip(join_pieces(assemble(parts, source.name)), structures, strict=True))
+    return _assembled(_with_consensus(records), source.name)
 
 
-def _stockholm_records(source: Source) -> Iterator[_Record]:
-    for alignment in alignments_in(source):
-        for number, (name, row) in enumerate(zip(alignment.names, alignment.rows, strict=True)):
-            text = alignment.residue_notes.get("SS", {}).get(number) or alignment.column_notes.get("SS_cons")
-            header = Header(name, alignment.row_notes.get("DE", {}).get(number, ""))
-            yield _Record(header, [row], len(row), [(text, alignment.line)] if text else [])
+def folded_rows(alignments: Iterable[Alignment], path: str | None = None) -> list[WithStructures]:
+    return _assembled([record for alignment in alignments for record in _records_of(alignment)], path)
+
+
+def partners_in(name: str, row: str, structure: str) -> Partners:
+    """The nested pairs of which a row has both ends, numbered by its residues."""
+    if len(structure) != len(row):
+        raise InputError(f"{name} and its structure differ in length.", "Give one mark for each residue.")
+    columns = [column for column, letter in enumerate(row) if letter not in GAPS]
+    partners, _ = parse_structure(structure, f"{name}'s structure")
+    return partners_of(pairs_among(pairs_of(partners), columns), len(columns))
+
+
+def _records_of(alignment: Alignment) -> Iterator[_Record]:
+    own, consensus = alignment.residue_notes.get("SS", {}), alignment.column_notes.get("SS_cons")
+    for number, header in enumerate(map(Header, alignment.names, descriptions_of(alignment))):
+        text = own.get(number) or consensus
+        record = _Record(header, structures=[(text, alignment.line)] if text else [])
+        record.add_row(alignment.rows[number])
+        yield record
 
 
 def _vienna_records(source: Source) -> list[_Record]:
@@ -108,11 +121,29 @@ def _is_structure(word: str, has_figures: bool, record: _Record) -> bool:
     return not word.strip(".:,") and (has_figures or bool(record.structures) or len(word) == record.length)
 
 
-def _structures_of(record: _Record, source: Source) -> list[Partners]:
+def _with_consensus(records: list[_Record]) -> list[_Record]:
+    """In aligned FASTA, a record that holds only a structure gives it to those that have none."""
+    consensus = next((record for record in records if record.structures and not record.has_residues), None)
+    if consensus is None:
+        return records
+    marks, line = consensus.structures[0]
+    shared = [("".join(consensus.parts) + marks, line)]
+    for record in records:
+        record.structures = record.structures or shared
+    return [record for record in records if record is not consensus]
+
+
+def _assembled(records: list[_Record], path: str | None) -> list[WithStructures]:
+    parts = [part_of_text(record.header, "".join(record.parts)) for record in records]
+    structures = [_structures_of(record, path) for record in records if record.has_residues]
+    return list(zip(join_pieces(assemble(parts, path)), structures, strict=True))
+
+
+def _structures_of(record: _Record, path: str | None) -> list[Partners]:
     structures = []
     for text, line in record.structures:
         try:
-            structures.append(example_of(record.header.name, "".join(record.parts), text).partners)
+            structures.append(partners_in(record.header.name, "".join(record.parts), text))
         except InputError as error:
-            raise source.error(error.cause, error.remedy, line) from None
-    return [partners for partners in structures if partners is not None]
+            raise InputError(error.cause, error.remedy, path, line) from None
+    return structures

@@ -9,7 +9,7 @@ import pytest
 
 from cmkit import scfg
 from cmkit.alphabet import encode
-from cmkit.formats.structures import read_examples
+from cmkit.api.scfg import as_examples
 from cmkit.scfg import folding
 from cmkit.scfg.chart import Chart
 from cmkit.scfg.compiling import compile_grammar
@@ -71,7 +71,7 @@ def test_a_plain_hairpin_and_sequences_that_cannot_pair(method):
 
 
 def test_the_default_grammar_is_accurate_on_its_test_set(public_data):
-    examples = list(read_examples(public_data / "structures" / "TORNADO_TestA.sto.gz"))
+    examples = as_examples(public_data / "structures" / "TORNADO_TestA.sto.gz")
     short = [example for example in examples if len(example.sequence) < 130][::4]
     found = [(set(pairs_of(folding.fold(sequence.codes))), set(pairs_of(partners))) for sequence, partners in short]
     assert 2 * sum(len(own & true) for own, true in found) / sum(len(own) + len(true) for own, true in found) > 0.55

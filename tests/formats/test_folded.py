@@ -39,12 +39,18 @@ def read(tmp_path):
         (">a\nGGG-AAA\n...\nCCC\n", []),
         ("# STOCKHOLM 1.0\na GGGA-AACCC\n#=GC SS_cons <<<<>..>>>\n//\n", [ONE]),
         (f"# STOCKHOLM 1.0\na GGGAAACCC\n#=GR a SS {TWO}\n#=GC SS_cons {ONE}\n//\n", [TWO]),
+        ("CLUSTAL W\n\na GGGA-AACCC\n#S (((()..)))\n", [ONE]),
+        (">a\n--GGGAAA\nCCC\n>structure\n..\n<<<...\n>>>\n", [ONE]),
         ("@a\nGGGAAACCC\n+\n(((...)))\n", []),
     ],
 )
 def test_forms(read, text, structures):
     for content in (text, text.replace("\n", "\r\n").encode("utf-16"), gzip.compress(text.encode())):
         assert read(content) == [("a", "GGGAAACCC", structures)]
+
+
+def test_a_star_is_a_residue_of_the_structure_too(read):
+    assert read(f">a\nGGG*AACCC\n{ONE}\n") == [("a", "GGGNAACCC", [ONE])]
 
 
 def test_records_without_names_are_numbered(read):
