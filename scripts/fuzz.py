@@ -1,37 +1,51 @@
 """Fuzz the parsers with atheris (pip install atheris). Any exception but InputError is a find.
 
-    python scripts/fuzz.py FOLDER --minutes 10            # every parser at once
+    python scripts/fuzz.py FOLDER                         # every parser, ten minutes of CPU each
     python scripts/fuzz.py FOLDER --minutes 1 stockholm
 
-FOLDER keeps each parser's corpus, log and finds. What a parser accepts is also written and read again.
+FOLDER keeps each parser's corpus, log and finds. What a parser accepts is also used: written and read again, compiled,
+or given to the kernels, which run with bounds checks.
 """
 
 import argparse
 import io
 import logging
+import os
 import re
+import signal
 import subprocess
 import sys
+import time
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import atheris
 
 with atheris.instrument_imports(include=["cmkit"], exclude=["cmkit.kernels"]):
+    import cmkit
+    from cmkit.alphabet import encode
+    from cmkit.api import scfg
     from cmkit.errors import InputError
     from cmkit.formats.alignment_files import alignments_in, write_alignment
+    from cmkit.formats.clans import parse_clans
     from cmkit.formats.folded import folded_in
     from cmkit.formats.model_binary import format_binary
     from cmkit.formats.model_files import models_in, read_models
     from cmkit.formats.model_text import format_model
     from cmkit.formats.sequence_files import pieces_in
     from cmkit.formats.source import Source
-    from cmkit.scfg.text import parse_grammar
+    from cmkit.scfg.text import grammar_lines, parse_grammar
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests/formats/samples"
 GRAMMARS = ROOT / "cmkit/scfg/grammars"
+SHORT = cmkit.Sequence("short", encode("GGCGAAAGCCNA"))
+#: Larger grammars are only parsed, since using them takes the time of thousands of inputs.
+USED_SYMBOLS = 300
 
 
 def source_of(data: bytes, block: int = 1 << 20) -> Source:
@@ -63,78 +77,119 @@ def alignments(data: bytes) -> None:
         assert again.rows == alignment.rows
 
 
+def folded(data: bytes) -> None:
+    with suppress(InputError):
+        for sequence, structures in folded_in(source_of(data)):
+            assert all(len(partners) == len(sequence) for partners in structures)
+
+
+def clans(data: bytes) -> None:
+    with suppress(InputError):
+        assert parse_clans(source_of(data).lines(), "fuzz")
+
+
 def models(data: bytes) -> None:
-    try:
-        found = list(models_in(source_of(data)))
-    except InputError:
-        return
-    for model in found:
-        for written in (format_model(model).encode(), format_binary(model)):
-            with suppress(InputError):  # rounding may push a value at the edge of its range over it
-                list(models_in(source_of(written)))
+    with suppress(InputError):
+        for model in list(models_in(source_of(data))):
+            for written in (format_model(model).encode(), format_binary(model)):
+                with suppress(InputError):  # rounding may push a value at the edge of its range over it
+                    list(models_in(source_of(written)))
+
+
+def used_models(data: bytes) -> None:
+    """Whatever passes the checks must be safe in the kernels."""
+    with suppress(InputError):
+        for model in list(models_in(source_of(data))):
+            target = cmkit.Sequence("target", encode(f"ACGUAC{(model.consensus or '').upper()}UUGA") % 4)
+            cmkit.summarise_models(model)
+            cmkit.align(model, target, cpu=0)
+            for preset in ("default", "nohmm") if model.calibrations else ():
+                cmkit.search(model, target, preset=preset, cpu=0)
 
 
 def grammar(data: bytes) -> None:
     with suppress(InputError):
-        parse_grammar(source_of(data).lines(), "fuzz")
-
-
-def folded(data: bytes) -> None:
-    with suppress(InputError):
-        folded_in(source_of(data))
+        parsed = parse_grammar(source_of(data).lines(), "fuzz")
+        if sum(len(rule.body) + 1 for rule in parsed.rules) <= USED_SYMBOLS:
+            assert len(parse_grammar(grammar_lines(parsed)).rules) == len(parsed.rules)
+            list(scfg.parse(parsed, SHORT, pairs=True, cpu=0))
+            scfg.cnf(parsed)
 
 
 def samples(*names: str) -> list[bytes]:
     return [(SAMPLES / name).read_bytes() for name in names]
 
 
+def binary_models() -> list[bytes]:
+    return list(map(format_binary, read_models(SAMPLES / "family.cm")))
+
+
+def grammars() -> list[bytes]:
+    cyclic = b"scfg 1\nweights energy\nsingle any a 0 c 1\nS -> S S 3 | gc( T ) -2 | any*2 1\nT -> S 2 | empty 1\n"
+    return [cyclic, *(path.read_bytes() for path in GRAMMARS.glob("*.scfg") if path.stat().st_size < 8192)]
+
+
 #: Each parser's test, and what makes its first inputs.
 TARGETS: dict[str, tuple[Callable[[bytes], None], Callable[[], list[bytes]]]] = {
+    "grammar": (grammar, grammars),
+    "used-model": (used_models, binary_models),
+    "text-model": (models, lambda: samples("family.cm")),
+    "binary-model": (models, binary_models),
+    "folded": (folded, lambda: samples("hairpin.dbn", "family.sto", "family.afa")),
+    "stockholm": (alignments, lambda: samples("family.sto")),
+    "clustal": (alignments, lambda: samples("family.aln")),
+    "aligned-fasta": (alignments, lambda: samples("family.afa", "hairpin.dbn")),
     "encodings": (encodings, lambda: [">a é\r\nACGU\r".encode(name) for name in ("utf-8-sig", "utf-16", "latin-1")]),
     "fasta": (sequences, lambda: samples("targets.fa", "hairpin.dbn")),
     "fastq": (sequences, lambda: samples("targets.fq")),
     "genbank": (sequences, lambda: samples("targets.gb", "targets.embl")),
-    "stockholm": (alignments, lambda: samples("family.sto")),
-    "clustal": (alignments, lambda: samples("family.aln")),
-    "aligned-fasta": (alignments, lambda: samples("family.afa", "hairpin.dbn")),
-    "folded": (folded, lambda: samples("hairpin.dbn", "family.sto")),
-    "text-model": (models, lambda: samples("family.cm")),
-    "binary-model": (models, lambda: list(map(format_binary, read_models(SAMPLES / "family.cm")))),
-    "grammar": (grammar, lambda: [path.read_bytes() for path in GRAMMARS.glob("*.scfg") if path.stat().st_size < 8192]),
+    "clans": (clans, lambda: [b"# clans\nCL1 tRNA tRNA-Sec\nCL2 SSU\n"]),
 }
 
 
 def fuzz(name: str, folder: Path, minutes: float) -> None:
     test, seeds = TARGETS[name]
     (corpus := folder / name).mkdir(parents=True, exist_ok=True)
+    logging.disable()
+    warnings.simplefilter("error", RuntimeWarning)
     for number, seed in enumerate(seeds()):
         (corpus / f"seed-{number}").write_bytes(seed)
-    logging.disable()
-    limits = [f"-max_total_time={round(60 * minutes)}", "-timeout=120", "-print_final_stats=1"]
-    atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={folder}/{name}-", *limits], test)
+        test(seed)  # compiles the kernels, before the clock starts
+    deadline = time.process_time() + 60 * minutes
+
+    def timed(data: bytes) -> None:
+        test(data)
+        if time.process_time() > deadline:
+            signal.raise_signal(signal.SIGUSR1)  # libFuzzer's request to stop; its own time limit is wall time
+
+    flags = [f"-artifact_prefix={folder}/{name}-", "-timeout=120", "-print_final_stats=1"]
+    atheris.Setup([sys.argv[0], str(corpus), *flags], timed)
     atheris.Fuzz()
+
+
+def run_child(folder: Path, minutes: float, name: str) -> int:
+    argv = [sys.executable, __file__, str(folder), name, f"--minutes={minutes}", "--child"]
+    with open(log := folder / f"{name}.log", "w") as stream:
+        status = subprocess.call(argv, stdout=stream, stderr=stream, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})
+    runs = re.findall(r"executed_units: (\d+)", log.read_text(errors="replace"))
+    verdict = f"FAILED, see {log}" if status else "ok"
+    print(f"{name:<14} {int(runs[-1]) if runs else 0:>12,} inputs  {verdict}", flush=True)
+    return status
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("targets", nargs="*", help=", ".join(TARGETS))
-    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--minutes", type=float, default=10, help="of CPU, for each parser")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="parsers at a time")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_intermixed_args()
     if given.child:
         fuzz(given.targets[0], given.folder, given.minutes)
     given.folder.mkdir(parents=True, exist_ok=True)
-    children = {}
-    for name in given.targets or TARGETS:
-        with open(given.folder / f"{name}.log", "w") as log:
-            argv = [sys.executable, __file__, str(given.folder), name, f"--minutes={given.minutes}", "--child"]
-            children[name] = subprocess.Popen(argv, stdout=log, stderr=log)
-    for name, child in children.items():
-        verdict = f"FAILED, see {name}.log" if child.wait() else "ok"
-        runs = re.findall(r"executed_units: (\d+)", (given.folder / f"{name}.log").read_text(errors="replace"))
-        print(f"{name:<14} {int(runs[-1]) if runs else 0:>12,} inputs  {verdict}")
-    return any(child.returncode for child in children.values())
+    with ThreadPoolExecutor(given.jobs) as pool:
+        return any(list(pool.map(partial(run_child, given.folder, given.minutes), given.targets or TARGETS)))
 
 
 if __name__ == "__main__":
