@@ -11,6 +11,7 @@ import argparse
 import io
 import logging
 import os
+import pkgutil
 import re
 import signal
 import subprocess
@@ -21,12 +22,18 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["cmkit"], exclude=["cmkit.kernels"]):
-    import cmkit
+import cmkit.kernels
+
+# numba cannot compile instrumented code, so the kernels are loaded first.
+for module in pkgutil.iter_modules(cmkit.kernels.__path__, "cmkit.kernels."):
+    import_module(module.name)
+
+with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.alphabet import encode
     from cmkit.api import scfg
     from cmkit.errors import InputError
