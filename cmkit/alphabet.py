@@ -8,6 +8,7 @@ Codes = NDArray[np.uint8]
 LETTERS = "ACGU-RYMKSWHBVDN*~"
 GAP, ANY, STOP, MISSING = 4, 15, 16, 17
 INVALID = 255
+CANONICAL_PAIRS = frozenset({"AU", "UA", "CG", "GC", "GU", "UG"})
 
 _BASES = ["A", "C", "G", "U", "", "AG", "CU", "AC", "GU", "CG", "AU", "ACU", "CGU", "ACG", "AGU", "ACGU", "", ""]
 _SYNONYMS = {"T": "U", "X": "N", "I": "A", ".": "-", "_": "-"}

@@ -22,14 +22,6 @@ class Piece(NamedTuple):
     is_last: bool
 
 
-def cut_sequences(sequences: Iterable[Sequence]) -> Iterator[Piece]:
-    for sequence in sequences:
-        for start in range(0, len(sequence), PIECE_LENGTH):
-            end = start + PIECE_LENGTH
-            codes = sequence.codes[start:end]
-            yield Piece(sequence.name, sequence.description, codes, start == 0, end >= len(sequence))
-
-
 def join_pieces(pieces: Iterable[Piece]) -> Iterator[Sequence]:
     parts: list[Codes] = []
     length = 0

@@ -18,7 +18,8 @@ from cmkit.building.calibration import SEED
 from cmkit.building.calibration_predictor import GLOCAL_ANCHOR, MODES, Predictor, features_of
 from cmkit.building.calibration_sample import DEPTHS, Sample, take_sample
 from cmkit.formats.model_files import read_models
-from cmkit.model.cm import Calibration, Floats, Model
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import score_of_e_value
 
 #: Longer models have too few glocal hits for a tail, so their published lines mean nothing.

@@ -28,7 +28,7 @@ from cmkit.building.covariation import (
 from cmkit.building.folding import SMALL_LOOP, LoopScores, fold
 from cmkit.building.weights import position_weights
 from cmkit.formats.alignment_files import read_alignments
-from cmkit.model.cm import Floats
+from cmkit.kernels.arrays import Floats
 from cmkit.structure import Pairs, pairs_among, pairs_of, parse_structure, partners_of
 from cmkit.training.progressive import align_sequences
 

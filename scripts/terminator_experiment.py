@@ -16,8 +16,8 @@ from train_grammars import untrained_terminator
 
 from cmkit import scfg
 from cmkit.formats.sequence_files import read_sequences
+from cmkit.kernels.arrays import Floats
 from cmkit.scfg.defaults import HEURISTICS
-from cmkit.scfg.grammar import Floats
 from cmkit.sequences import Sequence
 
 WINDOW = 56

@@ -8,12 +8,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from cmkit.aligning.banding import MILD_TAUS, SEVERE_TAUS, around, likeliest_part, longest_banded, taus_from, tighten
-from cmkit.aligning.matrix import NO_INDICES, Matrix, Posterior
+from cmkit.aligning.matrix import Matrix, Posterior
 from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import SHARES, Codes
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 
 
@@ -29,10 +30,7 @@ _log = logging.getLogger("cmkit")
 
 
 class Aligner:
-    """Safe to share among threads.
-
-    A parse covers the whole sequence. With `flanks` it covers any part, the rest scores 0, and no end is cut;
-    bands then also keep each subtree within one and a half times its consensus length, plus 20.
+    """Parses of whole sequences. Safe to share among threads.
 
     A sequence that needs more than `matrix_mb` gets tighter bands; if mild ones do not do, its likeliest part is
     aligned and the rest is inserted at the ends. Either is logged if the sequence has a name.
@@ -44,17 +42,14 @@ class Aligner:
         *,
         local: bool = True,
         truncated: bool = True,
-        flanks: bool = False,
         banded: bool = True,
         tau: float = 1e-7,
         matrix_mb: float = 640.0,
     ) -> None:
         self.model = model
-        self._tables = Tables(model, local, tilted=not flanks)
-        self._ends = Ends(False, False) if flanks else Ends(True, True, truncated, truncated)
+        self._tables = Tables(model, local, tilted=True)
+        self._ends = Ends(True, True, truncated, truncated)
         self._banded, self._tau, self._budget = banded, tau, matrix_mb * 1e6
-        starts, ends = model.tree.state_span
-        self._longest = (ends - starts) * 3 // 2 + 20 if flanks else NO_INDICES
 
     def parse(self, codes: Codes, *, optimal_accuracy: bool = False, posteriors: bool = True, name: str = "") -> Parse:
         """The best parse and its score; or the most accurate one, with Inside's score."""
@@ -86,14 +81,6 @@ class Aligner:
             f"the model gives {name or 'a sequence'} a probability of 0",
             "Build the model with priors, or leave the sequence out.",
         )
-
-    def locate(self, codes: Codes) -> tuple[int, Parse]:
-        """With `flanks`: where the best parse starts, and that parse, in positions of its own residues."""
-        parse, offset, _ = self._solve(codes, Matrix.cyk, Matrix.bytes_to_trace)
-        if parse is None:
-            return 0, Parse(self._global.parse(codes[:0], posteriors=False).steps, -np.inf)
-        start = int(parse.steps[0, 1])
-        return offset + start, Parse(parse.steps - np.array([0, start, start, 0]), parse.score_bits)
 
     def inside_bits(self, codes: Codes) -> float:
         """The sum over all parses of the likeliest mode."""
@@ -140,12 +127,10 @@ class Aligner:
         taus: list[float] = taus_from(self._tau, MILD_TAUS)
         start, end, longest = 0, len(codes), longest_banded(self._tables, self._budget)
         if len(codes) <= longest:
-            matrix, tau, hmm_bits = tighten(self._tables, codes, self._ends, taus, fits, longest=self._longest)
+            matrix, tau, hmm_bits = tighten(self._tables, codes, self._ends, taus, fits)
         if len(codes) > longest or not fits(matrix):
             start, end = likeliest_part(self._untilted, codes, longest)
-            matrix, tau, hmm_bits = tighten(
-                self._tables, codes[start:end], self._ends, [*taus, *SEVERE_TAUS], fits, longest=self._longest
-            )
+            matrix, tau, hmm_bits = tighten(self._tables, codes[start:end], self._ends, [*taus, *SEVERE_TAUS], fits)
         if end - start < len(codes):
             self._note(name, f"residues {start + 1} to {end} match best and are aligned; the rest is shown as inserted")
         elif tau > self._tau or not self._banded:
@@ -164,8 +149,6 @@ class Aligner:
 
     def _inserted_bits(self, before: int, after: int) -> float:
         """What the root's insert states charge for residues outside the aligned part."""
-        if not self._ends.from_start:
-            return 0.0
         loops = np.maximum(self.model.transitions[[_ROOT_IL, _ROOT_IR], 0], 1e-9)
         return float(np.log2(loops) @ [before, after])
 

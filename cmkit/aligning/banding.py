@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmkit.aligning.matrix import NO_INDICES, Crossings, Matrix
+from cmkit.aligning.matrix import Crossings, Matrix
 from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import Codes
-from cmkit.model.cm import Floats
+from cmkit.kernels.arrays import Floats
 from cmkit.model.parse import MATCH, Parse, placement
-from cmkit.model.tree import Indices
 
 #: Ever tighter bands. The last leaves little but the HMM's median path, since each gap's posterior has a mass of 2.
 MILD_TAUS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1)
@@ -35,12 +34,11 @@ def tighten(
     taus: Iterable[float],
     fits: Callable[[Matrix], bool],
     begin_bits: Floats | None = None,
-    longest: Indices = NO_INDICES,
 ) -> Banded:
     """The matrix of the first `tau` that fits, or else of the last."""
     crossings = Crossings(tables, codes, ends)
     for tau in taus:
-        matrix = Matrix(tables, codes, ends, crossings.bands(tau), begin_bits, longest)
+        matrix = Matrix(tables, codes, ends, crossings.bands(tau), begin_bits)
         if fits(matrix):
             break
     return Banded(matrix, tau, crossings.score_bits)

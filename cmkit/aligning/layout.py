@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import GAP, LETTERS, MISSING, encode
+from cmkit.kernels.arrays import Indices
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.parse import INSERT, LOCAL_END, MATCH, Parse, placement
-from cmkit.model.tree import Indices, Tree
+from cmkit.model.tree import Tree
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import to_wuss
 

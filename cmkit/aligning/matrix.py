@@ -9,25 +9,19 @@ import numpy as np
 from cmkit.aligning.tables import TIE_BREAK, Ends, Tables, Values
 from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.kernels import bands as band_kernels
+from cmkit.kernels.arrays import Floats, Indices, aligned_empty
 from cmkit.kernels.cm_decks import SCRATCH_ROWS
 from cmkit.kernels.cm_inside import ANY_MODE, BITS, MODE, START, STATE, Root, fill
 from cmkit.kernels.cm_matrix import BY_END, BY_LENGTH, BY_START, MARGIN, PLAN_COLUMNS, Task, make_plan
 from cmkit.kernels.cm_outside import Outside, fill_outside
 from cmkit.kernels.cm_trace import read_posteriors, trace_back
-from cmkit.model.cm import Floats
+from cmkit.limits import check_memory
 from cmkit.model.parse import Parse
-from cmkit.model.tree import Indices
 
 _NO_FLOATS = np.empty((0, 0))
-NO_INDICES = np.empty(0, dtype=np.int64)
+_NO_INDICES = np.empty(0, dtype=np.int64)
 _MARGIN_CODES, _COMMON_CODES = bytes([GAP] * MARGIN), bytes([0, 1, 2, 3, GAP])
 _workspace = threading.local()
-
-
-def _aligned(size: int) -> Any:
-    """Bytes that start where a cache line does."""
-    raw = np.empty(size + 64, dtype=np.uint8)
-    return raw[-raw.__array_interface__["data"][0] % 64 :][:size]
 
 
 def _memory(size: int) -> Any:
@@ -36,8 +30,9 @@ def _memory(size: int) -> Any:
     Each call ends the life of what the one before returned.
     """
     if len(getattr(_workspace, "memory", ())) < size:
+        check_memory(size, "one alignment matrix", "Lower --mxsize.")
         _workspace.memory = ()
-        _workspace.memory = _aligned(size + size // 8)
+        _workspace.memory = aligned_empty(size + size // 8)
     return _workspace.memory[:size]
 
 
@@ -85,24 +80,14 @@ class Posterior(NamedTuple):
 
 
 class Matrix:
-    """Without bands, every gap may lie anywhere, and without `longest` a state's subtree may have any length.
-
-    `begin_bits` replaces the model's own scores for entering it.
-    """
+    """Without bands, every gap may lie anywhere. `begin_bits` replaces the model's own scores for entering it."""
 
     def __init__(
-        self,
-        tables: Tables,
-        codes: Codes,
-        ends: Ends,
-        bands: Indices | None = None,
-        begin_bits: Floats | None = None,
-        longest: Indices = NO_INDICES,
+        self, tables: Tables, codes: Codes, ends: Ends, bands: Indices | None = None, begin_bits: Floats | None = None
     ) -> None:
         self.tables, self.codes, self.ends = tables, codes, ends
         self.bands = np.tile([0, len(codes)], (tables.model.length + 1, 1)) if bands is None else bands
         self.begin_bits = tables.begin_bits(ends) if begin_bits is None else begin_bits
-        self._longest = longest
         self._plans: dict[tuple[int, bool], tuple[Indices, int]] = {}
 
     def _plan(self, item_size: int, keep: bool) -> tuple[Indices, int]:
@@ -110,9 +95,7 @@ class Matrix:
         if (item_size, keep) not in self._plans:
             states = self.tables.states
             plan = np.empty((len(states), PLAN_COLUMNS), dtype=np.int64)
-            cells = make_plan(
-                states, self.bands, self._longest, len(self.codes), 32 // item_size, *self.ends[2:], keep, plan
-            )
+            cells = make_plan(states, self.bands, len(self.codes), 32 // item_size, *self.ends[2:], keep, plan)
             self._plans[item_size, keep] = plan, cells * item_size
         return self._plans[item_size, keep]
 
@@ -133,10 +116,11 @@ class Matrix:
         sequence = (np.frombuffer(padded, np.uint8), length, present)
         loops = _end_loops(dtype, length, values.loop_bits)
         cells = (_memory(size) if memory is None else memory).view(dtype)
-        return Task(self.tables.states, *values[:3], *sequence, loops, loops[:0], NO_INDICES, plan, cells)
+        return Task(self.tables.states, *values[:3], *sequence, loops, loops[:0], _NO_INDICES, plan, cells)
 
     def _scratch(self, task: Task) -> Any:
-        return _aligned(32 * SCRATCH_ROWS * (task.length + 2 * MARGIN)).view(task.cells.dtype).reshape(SCRATCH_ROWS, -1)
+        rows = aligned_empty(32 * SCRATCH_ROWS * (task.length + 2 * MARGIN))
+        return rows.view(task.cells.dtype).reshape(SCRATCH_ROWS, -1)
 
     def _fill(
         self,
@@ -165,13 +149,13 @@ class Matrix:
     def best_parses(self, *, cyk: bool, floor_bits: float, only_best: bool = False, omega: float = 0.0) -> Floats:
         """For each end position, the best parse from a single entry state, as `Root.best` describes it."""
         task = self._task(self.tables.bits if cyk else self.tables.odds, keep=False)
-        return self._fill(task, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega)[
-            1
-        ]
+        found = self._fill(task, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega)
+        return found.best
 
     def inside_bits(self) -> Floats:
         """The sum over all parses of each mode."""
-        return self._fill(self._task(self.tables.odds, keep=False), self.begin_bits, totals=True, floor_bits=np.inf)[0]
+        task = self._task(self.tables.odds, keep=False)
+        return self._fill(task, self.begin_bits, totals=True, floor_bits=np.inf).total_bits
 
     def _trace(self, task: Task, best: Floats) -> Parse | None:
         end = int(best[:, BITS].argmax())
@@ -187,7 +171,7 @@ class Matrix:
         return self._trace(task, self._fill(task, self.begin_bits, totals=False).best)
 
     def posterior(self, mode: int | None = None, counts: bool = False) -> Posterior | None:
-        """Inside and Outside, given a mode or else the likeliest one; None if it has no parse."""
+        """Inside and Outside of the whole sequence, in a mode or else the likeliest one; None if it has no parse."""
         tables, length = self.tables, len(self.codes)
         kept, (plan, ring) = self._plan(8, True)[1], self._plan(8, False)
         memory = _memory(kept + ring)
@@ -207,7 +191,7 @@ class Matrix:
             *(np.zeros((counted, 6)), np.zeros((counted, 18)), np.zeros((len(task.pairs) if counts else 0, 18, 18))),
         )
         begin_bits = self.begin_bits - (total_bits[mode] + tables.tilt_bits * length)
-        fill_outside(task, gathered, begin_bits, mode, not self.ends.from_start, self._scratch(task))
+        fill_outside(task, gathered, begin_bits, mode, self._scratch(task))
         return Posterior(float(total_bits[mode]), mode, gathered._replace(cells=_NO_FLOATS))
 
     def with_posteriors(self, parse: Parse, posterior: Posterior) -> Parse:

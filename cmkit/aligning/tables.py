@@ -8,9 +8,10 @@ import numpy as np
 
 from cmkit.alphabet import ANY, GAP, SHARES
 from cmkit.kernels import bands
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm_matrix import IS_MAIN
 from cmkit.kernels.codes import IL, IR, ML, MP, MR
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.projection import project
 from cmkit.model.scores import moves, pair_bits, single_bits, to_bits
 from cmkit.model.tree import SPLIT_COUNT

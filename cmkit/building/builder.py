@@ -10,12 +10,12 @@ from cmkit.alphabet import Codes
 from cmkit.building import calibration
 from cmkit.building.columns import code_matrix
 from cmkit.building.counts import Counts
-from cmkit.building.estimation import effective_number, estimate, fit_parameters, prior_for
+from cmkit.building.estimation import effective_number, estimate, prior_for
 from cmkit.building.family import Family, prepare_family
 from cmkit.building.filter_hmm import build_filter
 from cmkit.building.settings import BuildSettings
 from cmkit.kernels.checksum import hash_codes
-from cmkit.model.cm import Model, Parameters
+from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.lengths import length_limits
 from cmkit.sequences import Alignment
@@ -27,12 +27,6 @@ _DEFAULTS = BuildSettings()
 def build_model(alignment: Alignment, settings: BuildSettings = _DEFAULTS) -> Model:
     family = prepare_family(alignment, settings)
     return assemble_model(family, family.count(settings), settings)
-
-
-def build_parameters(alignment: Alignment, settings: BuildSettings = _DEFAULTS) -> Parameters:
-    """Only what scores and alignments need: no bands, filter or E-values."""
-    family = prepare_family(alignment, settings)
-    return fit_parameters(family.tree, family.count(settings), settings)
 
 
 def assemble_model(family: Family, counts: Counts, settings: BuildSettings) -> Model:

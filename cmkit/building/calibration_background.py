@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
-from cmkit.model.cm import Floats
+from cmkit.kernels.arrays import Floats
 
 #: A full simulation searches sequences of this length.
 SEQUENCE_LENGTH = 10_000

@@ -14,8 +14,9 @@ import numpy as np
 
 from cmkit.building.calibration_sample import DEPTHS, Sample
 from cmkit.building.calibration_simulation import GLOCAL_TAIL, LOCAL_TAIL, Simulation, tail_line
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MATL, MATP, MATR
-from cmkit.model.cm import Calibration, Floats, Model
+from cmkit.model.cm import Calibration, Model
 
 #: The lines are written as if for a simulation of the usual size.
 RESIDUES = round(Simulation.megabases * 1e6)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.building.calibration_background import stratified_sequence
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.scan_rings import Odds
-from cmkit.model.cm import Floats, Model
+from cmkit.model.cm import Model
 from cmkit.model.lengths import length_limits
 from cmkit.model.scan import Scan
 from cmkit.model.scan_plan import operations_per_residue

@@ -9,8 +9,9 @@ import numpy as np
 
 from cmkit.building.calibration_background import SEQUENCE_LENGTH, draw_bases, genomic_sequence
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.scan_rings import BestBits, Odds, Ring, SummedBits
-from cmkit.model.cm import Calibration, Floats, Model
+from cmkit.model.cm import Calibration, Model
 from cmkit.model.lengths import length_bands
 from cmkit.model.scan import LEAST_SURE_BITS, Scan
 from cmkit.model.scan_plan import operations_per_residue

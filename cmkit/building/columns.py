@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from cmkit.alphabet import GAP, INVALID, LETTERS, MISSING, Codes, encode
 from cmkit.errors import InputError
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.sequences import Alignment
 
 Mask = NDArray[np.bool_]

@@ -8,9 +8,9 @@ from cmkit.alphabet import GAP, LETTERS, MISSING, SHARES, Codes
 from cmkit.building.columns import code_counts
 from cmkit.building.priors import Prior
 from cmkit.building.rows import PlacedRows, insert_visits, own_positions, place_rows, split_states
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import BIF, END, IL, IR, MATL, MATP, MATR
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices, Tree
+from cmkit.model.tree import Tree
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,7 @@ from cmkit.alphabet import MISSING, SHARES, Codes
 from cmkit.building.columns import code_counts
 from cmkit.building.folding import PAIR, LoopScores, best_structure, fold, longest_span
 from cmkit.building.priors import named_prior
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.structure import Pairs
 
 #: AU, CG, GC, UA, GU and UG, among the sixteen pairs.

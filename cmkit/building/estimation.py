@@ -8,9 +8,10 @@ import numpy as np
 from cmkit.building.counts import Counts
 from cmkit.building.priors import Mixture, Prior, named_prior
 from cmkit.building.settings import BuildSettings
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import IL, IR, MATL, MATP, MATR, B
-from cmkit.model.cm import Floats, Parameters
-from cmkit.model.tree import Indices, Tree
+from cmkit.model.cm import Parameters
+from cmkit.model.tree import Tree
 
 NULL = np.full(4, 0.25)
 

@@ -13,9 +13,9 @@ from cmkit.building.estimation import prior_for
 from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import sequence_weights
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATP
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices, Tree, tree_from_pairs
+from cmkit.model.tree import Tree, tree_from_pairs
 from cmkit.sequences import Alignment
 from cmkit.structure import Pairs, pairs_among, pairs_of, parse_structure, partners_of
 

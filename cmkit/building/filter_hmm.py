@@ -23,8 +23,9 @@ from cmkit.building.priors import filter_prior
 from cmkit.building.rows import place_rows
 from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import position_weights
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import DD, DM, II, IL, IM, MD, MI, ML, MM, D
-from cmkit.model.cm import FilterHMM, Floats, Parameters, Tail
+from cmkit.model.cm import FilterHMM, Parameters, Tail
 from cmkit.model.lengths import length_bands
 from cmkit.model.projection import project
 from cmkit.model.tree import tree_from_pairs

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from cmkit.building.settings import BuildSettings
-from cmkit.model.cm import FilterHMM, Floats, Tail
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import FilterHMM, Tail
 from cmkit.model.filter_scores import score_random
 
 _SAMPLES = 200

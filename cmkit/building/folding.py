@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.intervals import NONE, SPLIT, chain, sweep
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
 from cmkit.structure import Pairs
 
 #: Tables by interval. A pair is STACKED on the next or CLOSING a LOOP, and the outermost of a helix is also OPENING,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cmkit.building.settings import PriorName
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import END
 from cmkit.kernels.mixture import weigh_components
-from cmkit.model.cm import Floats
 from cmkit.model.tree import NODE_NAMES, STATE_NAMES, Tree
 
 #: Without a prior this is still added to every count, since each state of a model file must be reachable.

@@ -9,9 +9,10 @@ import numpy as np
 
 from cmkit.alphabet import GAP, MISSING, Codes
 from cmkit.building.columns import Mask, code_matrix, is_residue
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import BEGR, END, IL, IR, MATL, MATP, MATR, MODE_J, ROOT
 from cmkit.model.parse import Parse
-from cmkit.model.tree import Indices, Tree
+from cmkit.model.tree import Tree
 from cmkit.sequences import Alignment
 
 #: Rows are placed in blocks of about this many cells, which bounds the memory that a deep alignment takes.

@@ -7,7 +7,7 @@ import numpy as np
 from cmkit.alphabet import GAP, Codes
 from cmkit.building.columns import code_counts, fault_in, is_residue, mark_fragments, marked_columns
 from cmkit.building.settings import BuildSettings
-from cmkit.model.cm import Floats
+from cmkit.kernels.arrays import Floats
 from cmkit.sequences import Alignment
 
 #: Tree and cluster weights compare every row with every other.

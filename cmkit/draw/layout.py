@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Indices
 
 Places = NDArray[np.complexfloating]
 

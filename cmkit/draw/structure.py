@@ -6,10 +6,10 @@ import numpy as np
 
 from cmkit.draw.layout import Places, lay_out
 from cmkit.draw.picture import CHARACTER_WIDTH, FAINT, INK, Box, Disc, Label, Line, Picture, Point, Shape, shorten
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import ML, MP, MR
-from cmkit.model.cm import Floats, Model
+from cmkit.model.cm import Model
 from cmkit.model.projection import occupancy
-from cmkit.model.tree import Indices
 
 #: A letter is shown from this probability on.
 CONSERVED = 0.5

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cmkit.alphabet import LETTERS
+from cmkit.alphabet import CANONICAL_PAIRS, LETTERS
 from cmkit.kernels.codes import MATL, MATP, MATR
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
@@ -21,7 +21,6 @@ from cmkit.model.scores import pair_bits, single_bits
 from cmkit.searching.hits import Hit, file_span
 from cmkit.structure import to_wuss
 
-_CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}
 _LEAST_WIDTH = 40
 
 
@@ -87,7 +86,7 @@ def _marks(consensus: _Consensus, position: int, codes: dict[int, int], span: ra
             return " ", LETTERS[codes[position]]
         if consensus.favours_pair[min(position, partner)][left, right]:
             return " ", ":"
-        return " " if LETTERS[left] + LETTERS[right] in _CANONICAL else "v", " "
+        return " " if LETTERS[left] + LETTERS[right] in CANONICAL_PAIRS else "v", " "
     if position not in codes:
         return "v" if partner in codes else " ", " "
     broken = " " if partner < 0 else "v" if partner in span else "?"

@@ -7,8 +7,8 @@ import numpy as np
 from cmkit.formats.model_checks import Fault
 from cmkit.formats.model_header import Header, command_tags, format_tags, to_numbers, yes_or_no
 from cmkit.formats.source import decode_text
-from cmkit.model.cm import FilterHMM, Floats, Model, Tail
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.model.cm import FilterHMM, Model, Tail
 from cmkit.version import __version__
 
 #: The two lines of column titles, after which the numbers start.

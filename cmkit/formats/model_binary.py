@@ -28,8 +28,9 @@ from cmkit.formats.model_checks import (
 )
 from cmkit.formats.model_header import format_pseudoknots, parse_pseudoknots
 from cmkit.formats.source import decode_text
-from cmkit.model.cm import Calibration, FilterHMM, Floats, Model, Tail
-from cmkit.model.tree import Indices, Tree, tree_from_nodes
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.model.cm import Calibration, FilterHMM, Model, Tail
+from cmkit.model.tree import Tree, tree_from_nodes
 
 _HMM_MAGIC = 0xE8EDEDBA
 _RNA, _DNA = 1, 2

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit import limits
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MP, B, E
-from cmkit.model.cm import FilterHMM, Floats, Model
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Indices, Tree
+from cmkit.model.cm import FilterHMM, Model
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 
 REMEDY = "The model is damaged: download or build it again."
 #: Rounding in a file moves a sum of probabilities by much less than this.

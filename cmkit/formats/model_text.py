@@ -29,9 +29,10 @@ from cmkit.formats.model_header import (
     yes_or_no,
 )
 from cmkit.formats.source import Source
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATL, MATP, MATR, MP
-from cmkit.model.cm import Calibration, Floats, Model, Tail
-from cmkit.model.tree import NODE_NAMES, STATE_COUNT, STATE_NAMES, Indices, Tree, tree_from_nodes
+from cmkit.model.cm import Calibration, Model, Tail
+from cmkit.model.tree import NODE_NAMES, STATE_COUNT, STATE_NAMES, Tree, tree_from_nodes
 from cmkit.version import __version__
 
 _END = re.compile(rb"//[ \t]*+\n")

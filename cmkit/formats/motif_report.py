@@ -3,6 +3,7 @@
 from itertools import groupby
 from typing import IO
 
+from cmkit.alphabet import CANONICAL_PAIRS
 from cmkit.draw.hits import INCLUDED
 from cmkit.draw.picture import as_markup
 from cmkit.draw.structure import draw_structure
@@ -12,7 +13,6 @@ from cmkit.version import __version__
 
 _COLUMNS = "motif sites sequences columns pairs evidence_bits p_value significant consensus structure".split()
 _MOST_ROWS = 200
-_CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}
 _STYLE = f"""
 body {{ font: 15px/1.45 Helvetica, Arial, sans-serif; color: #222; background: #fff; margin: 2em auto; padding: 0 1em;
   max-width: 72em }}
@@ -117,7 +117,7 @@ def _marked(row: str, partners: list[int]) -> str:
     def kind(at: int) -> str:
         if partners[at] < 0 or not row[at].isalpha():
             return ""
-        return "pair" if row[at] + row[partners[at]] in _CANONICAL else "broken"
+        return "pair" if row[at] + row[partners[at]] in CANONICAL_PAIRS else "broken"
 
     runs = ((name, "".join(row[at] for at in run)) for name, run in groupby(range(len(row)), kind))
     return (

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.jit import helper, inline, lean_kernel
 from cmkit.kernels.semiring import either_bits, exponent_of, power_of_two, run_down, run_up, slide
 from cmkit.kernels.vector import (
@@ -27,9 +28,6 @@ from cmkit.kernels.vector import (
     store,
 )
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-
 #: Columns of `Profile.values`: the odds of each base at the match after the gap; the transitions, in which those to
 #: an insert state include its emission; the entry into that next match; the exit from the match before the gap.
 MM, MI, MD, IM, II, ID, DM, DI, DD, ENTRY, EXIT = range(4, 15)
@@ -44,12 +42,12 @@ class Profile(NamedTuple):
     values: Floats
     #: Local ends jump from gap g to the gaps jump_to[jump_at[g] : jump_at[g + 1]], each at odds `jump_odds`, and
     #: take any residues on the way at odds `loop_odds` each.
-    jump_at: Integers
-    jump_to: Integers
+    jump_at: Indices
+    jump_to: Indices
     jump_odds: float
     loop_odds: float
     #: [gaps]: the line in which jumps to each gap wait, or -1.
-    slots: Integers
+    slots: Indices
     #: [18, 4]: each residue code shared among the bases.
     shares: Floats
 
@@ -90,7 +88,7 @@ def _set_lines(profile: Profile, codes: NDArray[np.uint8], from_start: bool, to_
 
 
 @helper
-def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Integers) -> float:
+def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Indices) -> float:
     """Fill rows[g, 0] and rows[g, 1] for the match and the delete state of each gap. Returns the total in bits."""
     values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
     count, total_bits, peak, nothing = width - 4, -np.inf, 1.0, splat(0.0)
@@ -140,7 +138,7 @@ def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Integers) -
 
 
 @helper
-def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Integers, total_bits: float) -> None:
+def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
     """Replace rows[g, 0] with the probability of reaching gap g at each position, plus that of leaving it there."""
     values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
     count, nothing, ceiling = width - 4, splat(0.0), splat(_CEILING)
@@ -198,7 +196,7 @@ def fill_crossings(
     to_end: bool,
     lines: Floats,
     rows: Floats,
-    scales: Integers,
+    scales: Indices,
 ) -> float:
     """Run Backward and Forward, and return the sequence's score in bits.
 
@@ -232,7 +230,7 @@ def _first_kept(rows: Floats, origin: int, count: int, step: int, tail: float) -
 
 
 @lean_kernel
-def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end: bool, bands: Integers) -> None:
+def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
     """Set bands[g] to the first and the last position that are left when each end of a row loses at most `tail`.
 
     Bands are then widened until a path leads through all gaps, so that the model always has a parse in them.

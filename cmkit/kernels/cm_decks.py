@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.cm_matrix import (
     BY_END,
     BY_START,
@@ -15,14 +16,12 @@ from cmkit.kernels.cm_matrix import (
     J0,
     J1,
     LEFT,
-    LONGEST,
     MARGIN,
     PAIR,
     RIGHT,
     SCALE,
     TO_END,
     TYPE,
-    Integers,
     Task,
     cell_at,
     code_at,
@@ -203,8 +202,7 @@ def branch_factor(task: Task, v: int) -> Any:
 def splits(task: Task, v: int, i: int, j: int) -> tuple[int, int]:
     """The first and the end of the k at which a bifurcation can divide row i of the panel that starts at j."""
     first, end = panel_rows(task.plan, task.cells, task.states[v, COUNT], j)
-    step = lanes(task.cells)
-    return max(first, i), min(end, (i + task.plan[task.states[v, FIRST], LONGEST] + step) & -step)
+    return max(first, i), end
 
 
 @helper
@@ -239,7 +237,7 @@ def fill_bifurcation(task: Task, v: int) -> Any:
 
 
 @helper
-def set_deck(plan: Integers, cells: Any, v: int, value: Any) -> None:
+def set_deck(plan: Indices, cells: Any, v: int, value: Any) -> None:
     for j in range(plan[v, J0], plan[v, J1], lanes(cells)):
         first, end = panel_rows(plan, cells, v, j)
         set_rows(cells, panel_at(plan, v, j), first, end, value)

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm_decks import fill_bifurcation, fill_deck, fill_end
 from cmkit.kernels.cm_lines import fill_line, middle
 from cmkit.kernels.cm_matrix import (
@@ -30,8 +30,6 @@ from cmkit.kernels.codes import MODE_J, MODE_L, MODE_T, B, E
 from cmkit.kernels.jit import helper, inline, lean_kernel
 from cmkit.kernels.semiring import either_bits, exponent_of, holds_odds, lanes, plus, to_bits, zero
 from cmkit.kernels.vector import FLUSH_DENORMALS, lane_max, lane_sum, load, peek, set_float_mode, splat
-
-Floats = NDArray[np.float64]
 
 #: Scales put the greatest odds of a rectangle near 2 ** HEADROOM. Products of two still fit in a float64, and
 #: cells 1,300 bits below the greatest are not lost.

@@ -7,8 +7,8 @@ same cell is the probability that the parse passes through the cell.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.cm_decks import (
     HANDED,
     RIGHT_EMISSIONS,
@@ -35,14 +35,12 @@ from cmkit.kernels.cm_matrix import (
     J1,
     LEFT,
     LINE,
-    LONGEST,
     MARGIN,
     PAIR,
     RIGHT,
     SCALE,
     TO_END,
     TYPE,
-    Integers,
     Task,
     cell,
     cell_at,
@@ -71,8 +69,6 @@ from cmkit.kernels.vector import (
     store,
 )
 
-Floats = NDArray[np.float64]
-
 #: Outside values can grow without limit where the inside value has underflowed to 0.
 _CEILING = 2.0**700
 #: A row with less posterior probability than this passes nothing down.
@@ -83,14 +79,14 @@ class Outside(NamedTuple):
     """The outside matrix, and what is gathered from it. The results must start as zeros."""
 
     #: A plan that need not keep its decks, and its cells.
-    plan: Integers
+    plan: Indices
     cells: Floats
     #: For working: a vector for each i, and zeros [18, 4].
     by_row: Floats
     by_code: Floats
     #: The probability that a residue is emitted at a place, laid out as `Task.gains` is.
     posteriors: Floats
-    posterior_at: Integers
+    posterior_at: Indices
     #: [length + MARGIN]. Its running sum is the probability that each residue lies in a local end.
     end_changes: Floats
     #: Expected counts, unless they are empty: transitions [M, 6], single residues [M, 18], pairs as `Task.pairs`.
@@ -244,9 +240,8 @@ def _push_deck(task: Task, out: Outside, v: int, scratch: Floats) -> None:
         first, end = panel_rows(plan, task.cells, v, j)
         if probability + handed > _NEGLIGIBLE:
             _push_panel(task, out, v, j, first, end, scratch)
-    if (
-        right and plan[v, J0] and probability > _NEGLIGIBLE
-    ):  # the first lane's residue leaves a cell in the panel before
+    # The first lane's residue leaves a cell in the panel before.
+    if right and plan[v, J0] and probability > _NEGLIGIBLE:
         for i in range(first, end):
             store(scratch, SPARE * width + 4 * i, with_lane(splat(0.0), load(scratch, HANDED * width + 4 * i), -1))
         _push_panel(task, out, v, plan[v, J0] - 4, first, end, scratch)
@@ -262,7 +257,7 @@ def _push_bifurcation(task: Task, out: Outside, v: int, scratch: Floats) -> None
     left, right, factor = task.states[v, FIRST], task.states[v, COUNT], branch_factor(task, v)
     for i in range(plan[v, I0], plan[v, I1]):
         first_k, used = max(i, plan[right, I0]), False
-        for j in range(max(plan[v, J0], i & -4), min(plan[v, J1], i + plan[v, LONGEST] + 1), 4):
+        for j in range(max(plan[v, J0], i & -4), plan[v, J1], 4):
             flow = minimum(load(out.cells, panel_at(out.plan, v, j) + 4 * i), splat(_CEILING))
             if lane_sum(flow * load(cells, panel_at(plan, v, j) + 4 * i)) < _NEGLIGIBLE:
                 continue
@@ -339,15 +334,10 @@ def _push_line(task: Task, out: Outside, v: int, side: int) -> None:
 
 
 @helper
-def _begin(task: Task, out: Outside, v: int, mode: int, anywhere: bool, flow: float) -> None:
+def _begin(task: Task, out: Outside, v: int, mode: int, flow: float) -> None:
     """Add the flow from the root into an entry state."""
     plan, length = out.plan, task.length
-    if anywhere:
-        for j in range(plan[v, J0], plan[v, J1], 4):
-            first, end = panel_rows(plan, out.cells, v, j)
-            for i in range(first, end):
-                _add_vector(out.cells, panel_at(plan, v, j) + 4 * i, splat(1.0), splat(flow))
-    elif mode == MODE_J:
+    if mode == MODE_J:
         _add_to_cell(out, v, 0, length, flow)
     elif mode != MODE_T:
         side = LEFT if mode == MODE_L else RIGHT
@@ -363,11 +353,11 @@ def _begin(task: Task, out: Outside, v: int, mode: int, anywhere: bool, flow: fl
 
 
 @lean_kernel
-def fill_outside(task: Task, out: Outside, begin_bits: Floats, mode: int, anywhere: bool, scratch: Floats) -> None:
+def fill_outside(task: Task, out: Outside, begin_bits: Floats, mode: int, scratch: Floats) -> None:
     """Gather posteriors and counts over the parses of one mode, given a kept Inside matrix.
 
     begin_bits: [M], the score for entering at each state, less the total of that mode. Parses cover the whole
-    sequence, or `anywhere` in it (mode J only). A pair state that is cut adds to no emission count.
+    sequence. A pair state that is cut adds to no emission count.
     """
     float_mode = set_float_mode(FLUSH_DENORMALS)
     _clear(out, 0)
@@ -379,7 +369,7 @@ def fill_outside(task: Task, out: Outside, begin_bits: Floats, mode: int, anywhe
             for k in range(2 if kind == B else count):
                 _clear(out, count if kind == B and k else first + k)
         if begin_bits[v] > -np.inf:
-            _begin(task, out, v, mode, anywhere, min(np.exp2(begin_bits[v] + task.plan[v, SCALE]), _CEILING))
+            _begin(task, out, v, mode, min(np.exp2(begin_bits[v] + task.plan[v, SCALE]), _CEILING))
         for side in range(2):
             if task.plan[v, D1 + side]:
                 _push_line(task, out, v, side)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.cm_lines import branches, middle_part, whole_part
 from cmkit.kernels.cm_matrix import (
     COUNT,
@@ -15,7 +16,6 @@ from cmkit.kernels.cm_matrix import (
     RIGHT,
     TO_END,
     TYPE,
-    Integers,
     Task,
     cell,
     emits,
@@ -36,7 +36,7 @@ def _value(task: Task, v: int, i: int, j: int, mode: int) -> float:
 
 
 @inline
-def _put(steps: Integers, at: int, v: int, i: int, j: int, mode: int) -> None:
+def _put(steps: Indices, at: int, v: int, i: int, j: int, mode: int) -> None:
     steps[at, 0], steps[at, 1], steps[at, 2], steps[at, 3] = v, i, j, mode
 
 
@@ -83,7 +83,7 @@ def _best_child(task: Task, v: int, i: int, j: int, mode: int) -> tuple[int, int
 
 
 @lean_kernel
-def trace_back(task: Task, entry: int, i: int, j: int, mode: int, steps: Integers) -> int:
+def trace_back(task: Task, entry: int, i: int, j: int, mode: int, steps: Indices) -> int:
     """Write the steps of the best parse of [i, j) from an entry state, as `Parse.steps` has them; return how many.
 
     steps: [2 * M + length + 2, 4]. Its far end serves as the stack of branches that wait.
@@ -121,10 +121,10 @@ def trace_back(task: Task, entry: int, i: int, j: int, mode: int, steps: Integer
 
 @lean_kernel
 def read_posteriors(
-    states: Integers,
-    steps: Integers,
+    states: Indices,
+    steps: Indices,
     posteriors: NDArray[np.float64],
-    posterior_at: Integers,
+    posterior_at: Indices,
     result: NDArray[np.float64],
 ) -> None:
     """Set the result of each residue that a state of the parse emits. Those of local ends are left as they are."""

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cmkit.kernels.filter_forward import Singles, total_bits
+from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.filter_forward import total_bits
 from cmkit.kernels.filter_windows import END, PIECE, START, Windows, put
 from cmkit.kernels.jit import helper, kernel
-
-Floats = NDArray[np.float64]
 
 #: A cluster of alignments is an envelope if this many hits are expected in it.
 _LEAST_HITS = 0.2

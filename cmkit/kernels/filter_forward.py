@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Singles
 from cmkit.kernels.filter_vector import lookup
 from cmkit.kernels.filter_windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.jit import helper, inline, kernel
@@ -24,8 +25,6 @@ from cmkit.kernels.vector import (
     store,
     where_greater,
 )
-
-Singles = NDArray[np.float32]
 
 LANES = 8
 #: A column of the table starts with the upper halves of eight floats: the odds of A, C, G, U and any other residue.

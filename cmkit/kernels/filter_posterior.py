@@ -7,12 +7,10 @@ each column to the next, and then ENTRY and EXIT. Index 1 of both is the reverse
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats, Singles
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.jit import helper, kernel
 from cmkit.kernels.vector import FLUSH_DENORMALS, peek, poke, set_float_mode
-
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
 
 ENTRY, EXIT = 7, 8
 MATCH, INSERT = range(2)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.filter_vector import lookup, lowest_lane, repeat
 from cmkit.kernels.filter_windows import BLOCK, DONE, END, LEFT, PIECE, START, WINDOW, Windows, advance, line_start, put
 from cmkit.kernels.jit import helper, inline, kernel
 from cmkit.kernels.vector import add_saturating, greater_lanes, load, maximum, minimum, peek, poke, splat, store
 
 Bytes = NDArray[np.int8]
-Indices = NDArray[np.int64]
 
 FLOOR = -128
 LANES = 32

@@ -3,13 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cmkit.kernels.filter_forward import Singles
+from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.filter_windows import END, START, Windows
 from cmkit.kernels.jit import helper, kernel
 from cmkit.kernels.vector import peek
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 #: A place of an arm is tried if it is at least this probable. So an arm has at most 1 / _LEAST_CHANCE places.
 _LEAST_CHANCE = 0.002

@@ -15,11 +15,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.jit import helper, lean_kernel
 from cmkit.kernels.vector import peek, poke
 
 NONE = SPLIT = -1
-Floats = NDArray[np.float64]
 
 
 @helper

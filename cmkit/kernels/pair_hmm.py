@@ -3,12 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.jit import helper, lean_kernel
 from cmkit.kernels.vector import FLUSH_DENORMALS, peek, poke, set_float_mode
-
-Floats = NDArray[np.float64]
 
 
 @helper

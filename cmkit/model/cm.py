@@ -3,12 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cmkit.model.tree import Indices, Tree
-
-Floats = NDArray[np.float64]
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.model.tree import Tree
 
 
 class Tail(NamedTuple):

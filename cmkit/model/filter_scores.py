@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from cmkit.alphabet import ANY, GAP, Codes
 from cmkit.kernels import filter_forward, filter_seeds
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.filter_viterbi import best_path_bits
-from cmkit.model.cm import FilterHMM, Floats, Tail
+from cmkit.model.cm import FilterHMM, Tail
 from cmkit.model.scores import single_bits
-from cmkit.model.tree import Indices
 
 #: The resolution of the 8-bit filters. Their range is 255 units.
 UNITS_PER_BIT = 5

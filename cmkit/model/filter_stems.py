@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import ANY
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATP, MM
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.filter_scores import Profile
-from cmkit.model.tree import Indices
 
 #: A longer helix counts as several stems, since the arms of a stem have no gaps.
 _LONGEST_STEM = 6

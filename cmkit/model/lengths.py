@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import S
 from cmkit.kernels.lengths import RING, find_limits
 from cmkit.model.cm import Parameters
 from cmkit.model.scores import moves
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Indices
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 
 #: Lengths are followed no further. Only an insert state that hardly ever leaves gets there.
 _LONGEST = 1 << 17

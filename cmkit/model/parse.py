@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import EL, IL, IR, MODE_J, MODE_L, MODE_R
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Indices, Tree
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 
 #: What a residue is aligned to: a consensus position, an insertion, or a local end.
 MATCH, INSERT, LOCAL_END = range(3)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import ML, MP, MR
 from cmkit.kernels.projection import UNKNOWN, count_steps
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 
 
 def _expected_use(model: Parameters) -> tuple[Floats, Floats]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from cmkit.alphabet import Codes
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import EL, MODE_J, MP, B, E
 from cmkit.limits import WINDOW
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.model.scores import moves
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT

@@ -10,14 +10,14 @@ import numpy as np
 
 from cmkit.alphabet import SHARES, Codes
 from cmkit.kernels import scan
+from cmkit.kernels.arrays import Floats, Indices, aligned_zeros
 from cmkit.kernels.codes import BEGL, BEGR, ROOT
 from cmkit.kernels.scan import MARGIN, TILE
 from cmkit.kernels.scan_hits import END, SCORE, START, TWELFTHS, choose_apart, list_candidates
 from cmkit.kernels.scan_rings import NO_BITS, BestBits, Odds, Ring, SummedBits
 from cmkit.limits import check_memory
-from cmkit.model.cm import Floats, Model, Parameters
+from cmkit.model.cm import Model, Parameters
 from cmkit.model.scan_plan import FLOOR_BITS, Bands, band_widths, deck_rows, make_plan
-from cmkit.model.tree import Indices
 
 #: Odds above this may have overflowed on the way.
 _CEILING_BITS = 120.0
@@ -61,7 +61,7 @@ class Scan:
         limits = np.minimum(ends - np.repeat(edges[:-1], np.diff(edges)), self.window)
         columns = min(self._columns, _whole_tiles(len(codes) + 2 * MARGIN))
         check_memory(self.memory_bytes(columns), f"scanning for hits of up to {self.window:,} residues")
-        work = scan.Workspace(*(_aligned_zeros(shape) for shape in self._shapes(columns)))
+        work = scan.Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
         least_bits = max(least_bits, float(NO_BITS) / 2)
         tables, done = [np.empty((0, 4))], 0
         while done < len(codes):
@@ -186,10 +186,3 @@ def _in_regions(
 
 def _whole_tiles(columns: int) -> int:
     return -(-columns // TILE) * TILE
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """An array of float32 that starts on a cache line."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 16, dtype=np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(shape)

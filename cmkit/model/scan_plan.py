@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.kernels import scan
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
 from cmkit.kernels.scan_rings import NO_BITS, Odds, Ring
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.scores import moves, pair_bits, single_bits, to_bits
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Indices, Tree
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 
 #: For each state, the least and the greatest number of residues that its subtree may emit.
 Bands = tuple[Indices, Indices]

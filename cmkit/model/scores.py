@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import SHARES
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 
 #: Stands for the logarithm of 0 where scores are averaged, since 0 times infinity is not a number.
 _IMPOSSIBLE = -1e30

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BIF, MATL, MATP, MATR
-from cmkit.model.cm import Calibration, Floats, Model
+from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import e_value, hmm_calibration, score_of_e_value, score_of_p_value
 
 

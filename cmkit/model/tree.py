@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATL, MATP, MATR, ML, MP, MR, ROOT, B, D, E, S
-
-Indices = NDArray[np.int64]
 
 NODE_NAMES = ("BIF", "MATP", "MATL", "MATR", "BEGL", "BEGR", "ROOT", "END")
 STATE_NAMES = ("D", "MP", "ML", "MR", "IL", "IR", "S", "E", "B", "EL")

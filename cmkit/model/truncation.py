@@ -3,8 +3,9 @@
 import numpy as np
 
 from cmkit.alphabet import SHARES
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGL, BEGR, BIF, IL, IR, MATL, MATP, MATR
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.projection import occupancy
 from cmkit.model.scores import mean_bits, moves
 

@@ -8,8 +8,7 @@ import numpy as np
 from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.building.covariation import infer_structure
 from cmkit.building.priors import Mixture, named_prior
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.motif.rnas import Rna
 from cmkit.structure import Pairs, pairs_among
 

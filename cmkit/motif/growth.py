@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmkit.alphabet import GAP, Codes
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Indices
 from cmkit.motif.draft import MOST_COLUMNS, Draft
 from cmkit.scfg.folding import pair_probabilities
 from cmkit.training.progressive import align_sequences

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes
-from cmkit.model.cm import Floats
+from cmkit.kernels.arrays import Floats
 from cmkit.motif.forest import Fold
 from cmkit.scfg.folding import sample_structures
 from cmkit.structure import to_dot_bracket

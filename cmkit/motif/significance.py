@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from cmkit.model.cm import Floats, Parameters
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import Parameters
 from cmkit.motif.polish import best_sites
 from cmkit.motif.rnas import Chain, Rna, shuffle_locally
 

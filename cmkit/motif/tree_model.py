@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.kernels import motif_trees
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.motif_trees import DELETE, FORK, INSERT, LEAF, LEFT, MOVES, PAIR, RIGHT, START
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
 from cmkit.motif.forest import FIRST_SYMBOL, Forest
 
 #: The price of each node of a branch that is inserted or deleted whole.

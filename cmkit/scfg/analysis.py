@@ -5,7 +5,8 @@ from math import inf
 
 import numpy as np
 
-from cmkit.scfg.grammar import Floats, Grammar, is_nonterminal, table_name
+from cmkit.kernels.arrays import Floats
+from cmkit.scfg.grammar import Grammar, is_nonterminal, table_name
 from cmkit.scfg.graphs import components, is_cycle, reachable, sum_of_powers
 
 #: Nonterminals that all derive each other.

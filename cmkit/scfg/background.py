@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from cmkit import limits
 from cmkit.alphabet import ANY, Codes, reverse_complement
+from cmkit.kernels.arrays import Floats
 from cmkit.pieces import Piece
-from cmkit.scfg.grammar import Floats
 
 ORDER_LIMIT = 8
 #: A background is estimated from this many residues at most.

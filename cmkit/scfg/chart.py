@@ -11,9 +11,9 @@ from cmkit import limits
 from cmkit.alphabet import Codes
 from cmkit.errors import InputError
 from cmkit.kernels import scfg_chart as kernels
+from cmkit.kernels.arrays import Floats, aligned_empty
 from cmkit.kernels.scfg_chart import DEFINED_BY, HIGH, LOW, OFFSET, PAIRED
 from cmkit.scfg.compiling import Compiled, residue_odds
-from cmkit.scfg.grammar import Floats
 from cmkit.scfg.results import Span
 from cmkit.sequences import Sequence
 from cmkit.structure import Partners
@@ -46,13 +46,12 @@ def parsable(sequence: Sequence) -> Sequence:
 
 
 def _allocate(count: int, length: int) -> Floats:
-    """`count` floats, not cleared, that start on a multiple of 32 bytes."""
+    """`count` floats, not cleared."""
     if megabytes := 8 * count // 10**6:
         work = f"parsing {length:,} residues with this grammar"
         limits.check(megabytes, CHART_LIMIT_MB, f"the memory in MB for {work}", _SHORTER)
         limits.check_memory(8 * count, work, _SHORTER)
-    block = np.empty(count + 3)
-    return block[-block.ctypes.data % 32 // 8 :][:count]
+    return aligned_empty(count, np.float64)
 
 
 class Chart:

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from cmkit.alphabet import LETTERS, Codes
+from cmkit.alphabet import CANONICAL_PAIRS, LETTERS, Codes
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.scfg_pairing import best_pairing
 from cmkit.scfg.builtin import builtin_grammar
 from cmkit.scfg.chart import Chart, check_length
 from cmkit.scfg.compiling import Compiled, compile_grammar
 from cmkit.scfg.defaults import FOLDING_GRAMMAR, GAMMA
-from cmkit.scfg.grammar import Floats
 from cmkit.structure import Partners
 
 #: The least number of residues in a hairpin loop, for base-pair maximisation.
@@ -49,9 +49,7 @@ def sample_structures(
 def most_pairs(codes: Codes) -> Partners:
     """A structure with as many AU, GC and GU pairs as possible, by Nussinov's algorithm."""
     check_length(len(codes))
-    allowed = np.array(
-        [[left + right in ("AU", "UA", "GC", "CG", "GU", "UG") for right in LETTERS] for left in LETTERS]
-    )
+    allowed = np.array([[left + right in CANONICAL_PAIRS for right in LETTERS] for left in LETTERS])
     return _best_pairing(np.triu(allowed[codes][:, codes], SHORTEST_LOOP + 1))
 
 

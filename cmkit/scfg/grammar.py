@@ -9,12 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import LETTERS, SHARES
 from cmkit.errors import InputError
-
-Floats = NDArray[np.float64]
+from cmkit.kernels.arrays import Floats
 
 BASES = "acgu"
 #: The terminals: the bases, and the IUPAC letters as classes of them.

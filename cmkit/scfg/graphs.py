@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cmkit.scfg.grammar import Floats
+from cmkit.kernels.arrays import Floats
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmkit.scfg.grammar import Floats, Grammar, is_nonterminal, table_name
+from cmkit.kernels.arrays import Floats
+from cmkit.scfg.grammar import Grammar, is_nonterminal, table_name
 from cmkit.scfg.results import Example
 from cmkit.scfg.training import TrainSettings, expected_counts, maximise, prepare
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import log
 from typing import NamedTuple
 
-from cmkit.scfg.grammar import THERMAL_ENERGY, Floats, Rule
+from cmkit.kernels.arrays import Floats
+from cmkit.scfg.grammar import THERMAL_ENERGY, Rule
 from cmkit.sequences import Sequence
 from cmkit.structure import Partners
 

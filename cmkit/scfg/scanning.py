@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes, reverse_complement
+from cmkit.kernels.arrays import Floats
 from cmkit.parallel import ordered_map
 from cmkit.pieces import Piece
 from cmkit.scfg.background import Background
 from cmkit.scfg.chart import Chart
 from cmkit.scfg.compiling import Compiled
-from cmkit.scfg.grammar import Floats
 from cmkit.scfg.results import Window
 
 #: The windows that one task decides on, and the least number that one chart holds.

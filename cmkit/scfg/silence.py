@@ -8,8 +8,9 @@ from math import prod
 import numpy as np
 
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.scfg.binarising import NO_RULE, Network, Term
-from cmkit.scfg.grammar import Floats, Grammar
+from cmkit.scfg.grammar import Grammar
 from cmkit.scfg.graphs import components, is_cycle, sum_of_powers
 
 #: Nonterminals, and parts of rules, that all derive each other while emitting nothing.

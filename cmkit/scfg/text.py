@@ -9,12 +9,12 @@ import numpy as np
 
 from cmkit import limits
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.scfg.analysis import diagnose
 from cmkit.scfg.grammar import (
     BASES,
     TERMINALS,
     THERMAL_ENERGY,
-    Floats,
     Grammar,
     Rule,
     closes,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.scfg_chart import CODES, MIDDLE, PAIRED, SHORTEST, TABLE
 from cmkit.parallel import ordered_map
 from cmkit.scfg import defaults
@@ -16,7 +17,7 @@ from cmkit.scfg.analysis import mean_lengths
 from cmkit.scfg.binarising import NO_RULE
 from cmkit.scfg.chart import Chart, naming, parsable
 from cmkit.scfg.compiling import base_counts, compile_grammar
-from cmkit.scfg.grammar import Floats, Grammar, table_name
+from cmkit.scfg.grammar import Grammar, table_name
 from cmkit.scfg.results import Example
 from cmkit.structure import pairs_of, partners_of
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes, reverse_complement
-from cmkit.model.tree import Indices
+from cmkit.kernels.arrays import Indices
 from cmkit.pieces import Piece
 from cmkit.searching.hits import Target
 from cmkit.searching.task import Batch

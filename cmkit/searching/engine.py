@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes
-from cmkit.model.cm import Calibration, Floats, Model
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import calibration_of, e_value, hmm_calibration
 from cmkit.parallel import ordered_map
 from cmkit.pieces import Piece

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes
+from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.filter_envelopes import composition_bits, envelopes, skew_bits
-from cmkit.kernels.filter_forward import Singles, forward, window_bits
+from cmkit.kernels.filter_forward import forward, window_bits
 from cmkit.kernels.filter_seeds import LANES, gapped_seeds, ungapped_seeds
 from cmkit.kernels.filter_stems import stem_bits
 from cmkit.kernels.filter_windows import END, START, Windows, merge
-from cmkit.model.cm import Floats, Model, Tail
+from cmkit.model.cm import Model, Tail
 from cmkit.model.evalues import calibration_of, score_of_e_value
 from cmkit.model.filter_scores import (
     NO_TAPS,
@@ -26,7 +27,6 @@ from cmkit.model.filter_scores import (
 )
 from cmkit.model.filter_stems import Stems, stems_of
 from cmkit.model.scores import single_bits
-from cmkit.model.tree import Indices
 from cmkit.searching.filter_limits import Limits
 from cmkit.searching.task import Batch
 

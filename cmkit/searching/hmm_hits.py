@@ -7,13 +7,12 @@ import numpy as np
 
 from cmkit.alphabet import GAP, SHARES, Codes, decode
 from cmkit.building.rows import parse_rows
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.filter_forward import window_bits
 from cmkit.kernels.filter_posterior import INSERT, MATCH, most_accurate, posteriors
 from cmkit.kernels.filter_windows import Windows
-from cmkit.model.cm import Floats
 from cmkit.model.filter_scores import flank_bits, hit_prior, null_bits
 from cmkit.model.parse import Parse
-from cmkit.model.tree import Indices
 from cmkit.searching.filter_limits import Limits
 from cmkit.searching.filters import Filters, Hold
 from cmkit.searching.task import PASS_HMM, Match, Settings

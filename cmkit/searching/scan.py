@@ -5,12 +5,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from cmkit.alphabet import ANY
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.scan_hits import SCORE
 from cmkit.model.cm import Model
 from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
 from cmkit.model.lengths import length_bands
 from cmkit.model.scan import ExactScan
-from cmkit.model.tree import Indices
 from cmkit.searching.envelopes import EnvelopeScorer
 from cmkit.searching.task import Batch, Match, Settings
 

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.filter_envelopes import anchored_lengths
 from cmkit.kernels.filter_forward import window_bits
 from cmkit.kernels.filter_windows import END, PIECE, START, Windows
-from cmkit.model.cm import Floats
-from cmkit.model.tree import Indices
 from cmkit.searching.filter_limits import Limits
 from cmkit.searching.filters import Filters, Hold
 from cmkit.searching.task import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Batch, Settings

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
+from cmkit.kernels.arrays import Indices
 from cmkit.model.parse import Parse
-from cmkit.model.tree import Indices
 
 #: Infernal's passes: whole hits; cut at the 5' end, the 3' end or both ends of a sequence; cut anywhere; HMM only.
 PASS_WHOLE, PASS_5, PASS_3, PASS_BOTH, PASS_ANYWHERE, PASS_HMM = range(1, 7)

@@ -8,8 +8,9 @@ import numpy as np
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import SHARES, Codes
 from cmkit.building.counts import Counts
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J, MP, B, E
-from cmkit.model.cm import Floats, Parameters
+from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 from cmkit.parallel import ordered_map

@@ -12,7 +12,8 @@ from cmkit.alphabet import Codes
 from cmkit.building.estimation import evidence_bits, fit_parameters, prior_for
 from cmkit.building.family import Family, annotated_structure, prepare_family
 from cmkit.building.settings import BuildSettings
-from cmkit.model.cm import Floats, Parameters
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.parallel import ordered_map
 from cmkit.sequences import Alignment, Sequence

@@ -13,7 +13,8 @@ from cmkit.building.estimation import fit_parameters
 from cmkit.building.family import Family, prepare_family
 from cmkit.building.settings import BuildSettings
 from cmkit.errors import InputError
-from cmkit.model.cm import Floats, Model
+from cmkit.kernels.arrays import Floats
+from cmkit.model.cm import Model
 from cmkit.sequences import Alignment, Sequence
 from cmkit.training.loop import LEAST_GAIN_BITS, Iteration, Loop
 from cmkit.training.misfits import find_misfits

@@ -9,8 +9,6 @@ import pytest
 import cmkit
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import encode
-from cmkit.building.builder import build_parameters
-from cmkit.building.settings import BuildSettings
 from cmkit.model.parse import MATCH, placement
 from cmkit.model.projection import occupancy, project
 from cmkit.model.truncation import entry_probabilities
@@ -51,7 +49,7 @@ def test_scores_of_thousands_of_bits_are_in_range(trna, local, truncated):
     aligned = cmkit.align(model, [gene], match_only=True).alignment
     row, structure = aligned.rows[0] * 30, aligned.column_notes["SS_cons"] * 30
     alignment = cmkit.Alignment(["a"], [row], column_notes={"SS_cons": structure})
-    large = build_parameters(alignment, BuildSettings(effective=50))
+    large = cmkit.build(alignment, effective=50, calibrate=False)
     codes = encode(row.replace("-", ""))
     aligner = Aligner(large, local=local, truncated=truncated)
     parse = aligner.parse(codes)

@@ -7,7 +7,7 @@ import pytest
 from cmkit.alphabet import encode
 from cmkit.api.build import build
 from cmkit.building import rows as row_module
-from cmkit.building.builder import build_model, build_parameters
+from cmkit.building.builder import build_model
 from cmkit.building.columns import is_residue
 from cmkit.building.family import prepare_family
 from cmkit.building.rows import parse_rows
@@ -69,7 +69,7 @@ def test_noh3pri_gives_infernals_transitions(infernal, example_data, tmp_path):
     """Infernal then takes its emission prior from release 1.0, which we do not have."""
     infernal("cmbuild", "--noss", "--noh3pri", "--enone", "i.cm", example_data / "trna.sto")
     settings = replace(QUICK, structure="none", prior="mixture-only", effective="all")
-    ours = build_parameters(next(read_alignments(example_data / "trna.sto")), settings)
+    ours = build_model(next(read_alignments(example_data / "trna.sto")), settings)
     assert ours.transitions[3:] == pytest.approx(next(read_models(tmp_path / "i.cm")).transitions[3:], abs=1e-3)
 
 
@@ -89,7 +89,7 @@ def test_counts_are_those_of_each_rows_legal_parse(structure, monkeypatch):
     alignment = alignment_of(rows, "..".join(["", *structure, ""]))
     alignment.column_notes["RF"] = "..x" * 9 + ".."
     settings = replace(QUICK, hand=True, fragthresh=0, prior="mixture-only")
-    family, model = prepare_family(alignment, settings), build_parameters(alignment, settings)
+    family, model = prepare_family(alignment, settings), build_model(alignment, settings)
     transitions, emissions = 0, 0
     for row, weight, parse in zip(
         family.codes, family.weights, parse_rows(model.tree, alignment, family.columns), strict=True
@@ -136,12 +136,12 @@ def test_pseudoknots_are_kept_by_consensus_position():
 def test_the_rows_own_structures_stand_in_for_a_missing_consensus(caplog):
     own = {0: "<<<...>>>", 1: "<<.....>>", 2: ".<<...>>."}
     with caplog.at_level("INFO", "cmkit"):
-        model = build_parameters(alignment_of(["AAAAAAAAA"] * 3, residue_notes={"SS": own}))
+        model = build_model(alignment_of(["AAAAAAAAA"] * 3, residue_notes={"SS": own}), QUICK)
     assert to_dot_bracket(model.tree.partners) == "(((...)))" and "SS lines" in caplog.text
 
 
 def test_a_model_is_never_pairs_alone():
-    assert to_dot_bracket(build_parameters(alignment_of(["GGCC"], "<<>>")).tree.partners) == "(..)"
+    assert to_dot_bracket(build_model(alignment_of(["GGCC"], "<<>>"), QUICK).tree.partners) == "(..)"
 
 
 @pytest.mark.parametrize(

@@ -21,14 +21,14 @@ CYK_BITS, INSIDE_BITS = 2e-4, 1e-8
 @pytest.fixture(autouse=True)
 def poisoned_memory(monkeypatch):
     """Kernels must write a cell before they read it, so all working memory starts as NaN."""
-    aligned = matrix_module._aligned
+    aligned = matrix_module.aligned_empty
 
     def poisoned(size):
         memory = aligned(size)
         memory[:] = 255
         return memory
 
-    monkeypatch.setattr(matrix_module, "_aligned", poisoned)
+    monkeypatch.setattr(matrix_module, "aligned_empty", poisoned)
     monkeypatch.setattr(matrix_module, "_memory", poisoned)
 
 
@@ -96,9 +96,7 @@ def test_within_any_bands_posteriors_sum_to_one_and_tracebacks_rescore(seed, loc
     rng = np.random.default_rng(seed)
     model, codes = reference.random_model(LARGE[seed % 3], rng, zeros=0), random_codes(rng, 10 + 12 * seed)
     tables, ends = Tables(model, local, tilted=True), Ends(True, True, truncated, truncated)
-    starts, stops = model.tree.state_span
-    limits = {"longest": np.where(stops - starts < 12, 16, 99)} if tau == 1e-7 else {}
-    matrix = Matrix(tables, codes, ends, Crossings(tables, codes, ends).bands(tau), **limits)
+    matrix = Matrix(tables, codes, ends, Crossings(tables, codes, ends).bands(tau))
     parse = matrix.cyk()
     assert reference.rescore(model, codes, parse, local, truncated) == pytest.approx(parse.score_bits, abs=CYK_BITS)
 
@@ -138,23 +136,3 @@ def test_the_best_subsequence_at_each_end_takes_null3_into_account(seed, local, 
     assert best[:, BITS] == pytest.approx((expected - biases).max(axis=0), abs=CYK_BITS)
     found = np.flatnonzero(np.isfinite(best[:, BITS]))
     assert best[found, BIAS] == pytest.approx(biases[best[found, START].astype(int), found])
-
-
-@pytest.mark.parametrize("local", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_with_flanks_every_subsequence_counts(seed, local):
-    model, codes = case(seed + 3, LARGE, 30)
-    aligner = Aligner(model, local=local, flanks=True, banded=False)
-    scores = reference.root_scores(model, codes, local)[0]
-    total = np.logaddexp2.reduce(scores, axis=None)
-    bits, _, emissions = aligner.expected_counts(codes)
-    assert bits == pytest.approx(total, abs=INSIDE_BITS)
-    if not local:
-        starts, stops = np.indices(scores.shape)
-        emitted = emissions.sum() + emissions[model.tree.state_type == 1].sum()
-        assert emitted == pytest.approx((np.exp2(scores - total) * (stops - starts)).sum())
-    start, parse = aligner.locate(codes)
-    best = reference.root_scores(model, codes, local, use_cyk=True)[0]
-    assert parse.score_bits == pytest.approx(best[np.triu_indices(len(best), 1)].max(), abs=CYK_BITS)
-    own = codes[start : start + parse.steps[0, 2]]
-    assert reference.rescore(model, own, parse, local) == pytest.approx(parse.score_bits, abs=CYK_BITS)

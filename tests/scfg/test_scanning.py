@@ -6,7 +6,7 @@ from scfg_reference import grammar_of, strings
 
 from cmkit import scfg
 from cmkit.alphabet import encode, reverse_complement
-from cmkit.pieces import cut_sequences
+from cmkit.api.inputs import as_pieces
 from cmkit.scfg.background import estimate_background
 from cmkit.sequences import Sequence
 
@@ -19,7 +19,7 @@ def genome(length):
 
 @pytest.mark.parametrize("order", range(4))
 def test_a_background_is_a_distribution(order):
-    background = estimate_background(cut_sequences([Sequence("x", encode("AAAACAAGNAAAC"))]), order)
+    background = estimate_background(as_pieces([Sequence("x", encode("AAAACAAGNAAAC"))]), order)
     assert sum(2 ** background.window_bits(encode(text), 3)[0] for text in strings(3)[21:]) == pytest.approx(1)
 
 
