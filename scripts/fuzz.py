@@ -38,11 +38,11 @@ with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.api import scfg
     from cmkit.errors import InputError
     from cmkit.formats.alignment_files import alignments_in, write_alignment
-    from cmkit.formats.clans import parse_clans
     from cmkit.formats.folded import folded_in
     from cmkit.formats.model_binary import format_binary
     from cmkit.formats.model_files import models_in, read_models
     from cmkit.formats.model_text import format_model
+    from cmkit.formats.name_lists import clans_in
     from cmkit.formats.sequence_files import pieces_in
     from cmkit.formats.source import Source
     from cmkit.scfg.text import grammar_lines, parse_grammar
@@ -92,7 +92,7 @@ def folded(data: bytes) -> None:
 
 def clans(data: bytes) -> None:
     with suppress(InputError):
-        assert parse_clans(source_of(data).lines(), "fuzz")
+        assert clans_in(source_of(data))
 
 
 def models(data: bytes) -> None:

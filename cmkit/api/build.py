@@ -1,16 +1,12 @@
 """Models from alignments."""
 
-from dataclasses import replace
 from typing import Literal
 
-from cmkit.aligning.layout import fixed_rows, lay_out_rows
 from cmkit.api.inputs import Alignments, as_alignments
 from cmkit.building.builder import build_model
-from cmkit.building.family import Family
 from cmkit.building.settings import BuildSettings, StructureSource, Weighting
 from cmkit.formats.alignment_files import only_alignment
 from cmkit.model.cm import Model
-from cmkit.sequences import Alignment
 
 
 def build(
@@ -46,11 +42,3 @@ def build(
         cpu=cpu,
     )
     return build_model(only_alignment(as_alignments(alignment, check_structure=structure == "given")), settings)
-
-
-def annotate(family: Family, model: Model) -> Alignment:
-    """The alignment as the model saw it: with its consensus columns, its structure and the sequence weights."""
-    source = family.alignment
-    weights = {row: f"{weight:.2f}" for row, weight in enumerate(family.weights)}
-    laid_out = lay_out_rows(model, list(fixed_rows(source, family.columns)))
-    return replace(laid_out, file_notes=source.file_notes, row_notes={**source.row_notes, "WT": weights})

@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
+from typing import IO
 
 from cmkit.api.inputs import Sequences, as_folded
 from cmkit.draw.structure import draw_structure
@@ -12,7 +12,7 @@ from cmkit.errors import InputError
 from cmkit.formats.alignment_files import write_alignment
 from cmkit.formats.model_files import write_model
 from cmkit.formats.motif_report import write_motif_report, write_motif_table
-from cmkit.formats.sink import check_output, open_output
+from cmkit.formats.sink import OutputGroup, check_output
 from cmkit.formats.source import FilePath
 from cmkit.motif.discovery import discover
 from cmkit.motif.result import Motif
@@ -72,20 +72,18 @@ def _write_folder(folder: Path, motifs: list[Motif], source: str, seed: int) -> 
     """No file is replaced until all are written. Those of an earlier run's further motifs are then removed."""
     folder.mkdir(parents=True, exist_ok=True)
     stale = _earlier_outputs(folder)
-    with ExitStack() as stack:
+    with OutputGroup() as outputs:
 
-        def write(name: str, writer: Callable[..., object], *content: object) -> None:
+        def stream(name: str) -> IO[str]:
             stale.discard(folder / name)
-            stream = stack.enter_context(open_output(folder / name))
-            writer(*content, stream)
-            stream.flush()
+            return outputs.open(folder / name)
 
-        write("motifs.tsv", write_motif_table, motifs)
-        write("report.html", write_motif_report, motifs, source, seed)
+        write_motif_table(motifs, stream("motifs.tsv"))
+        write_motif_report(motifs, source, seed, stream("report.html"))
         for motif in motifs:
             name = motif.model.name
-            write(f"{name}.sto", write_alignment, motif.alignment)
-            write(f"{name}.cm", write_model, motif.model)
-            write(f"{name}.svg", lambda text, stream: stream.write(text), draw_structure(motif.model).to_svg())
+            write_alignment(motif.alignment, stream(f"{name}.sto"))
+            write_model(motif.model, stream(f"{name}.cm"))
+            stream(f"{name}.svg").write(draw_structure(motif.model).to_svg())
     for path in stale:
         path.unlink()

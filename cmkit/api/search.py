@@ -6,7 +6,7 @@ from typing import Literal, TypedDict, Unpack, get_args
 
 from cmkit.api.inputs import Alignments, Models, Sequences, as_models_or_alignments, as_pieces
 from cmkit.errors import InputError
-from cmkit.formats.clans import read_clans
+from cmkit.formats.name_lists import read_clans
 from cmkit.formats.source import FilePath
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine, Plan

@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import re
+import shlex
 import sys
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -22,6 +23,13 @@ from cmkit.version import __version__
 
 #: Programs that call Infernal read its version from this line.
 BANNER = f"# INFERNAL 1.1.5 compatible interface of cmkit {__version__}"
+
+
+def command_line() -> str:
+    """As it is recorded in what we write: on one line, and the same with or without `cmkit` in front."""
+    context = click.get_current_context()
+    words = sys.argv[1:] if context.parent else [context.command_path, *sys.argv[1:]]
+    return " ".join(shlex.join(words).splitlines())
 
 
 class Command(click.Command):

@@ -1,8 +1,6 @@
 """The options that cmbuild and cmtrain share, and their model file."""
 
 import os
-import shlex
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +9,7 @@ import click
 from cmkit.building.settings import MOST_EFFECTIVE, BuildSettings
 from cmkit.cli import options
 from cmkit.errors import InputError
+from cmkit.formats.sink import is_stream
 
 _SHARE = click.FloatRange(0, 1)
 _SEQUENCES = click.FloatRange(0, MOST_EFFECTIVE)
@@ -27,7 +26,7 @@ _FLAGS = {
     "--eent": ("effective", "entropy", "Scale the counts to a target relative entropy. [default]"),
     "--enone": ("effective", "all", "Do not scale the counts."),
 }
-__SHARED: list[options.Decorator] = [
+_SHARED: list[options.Decorator] = [
     click.option("-F", "force", is_flag=True, help="Replace CMFILE if it exists."),
     click.option("-n", "name", help="Name the model. [default: the alignment's ID, or its file's name]"),
     click.option("--hand", is_flag=True, help="Take the consensus columns from the RF line."),
@@ -58,9 +57,7 @@ __SHARED: list[options.Decorator] = [
 
 def shared(function: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command `force`, and keyword arguments for `settings_from`."""
-    for decorate in reversed(__SHARED):
-        function = decorate(function)
-    return function
+    return options.decorated(function, _SHARED)
 
 
 def settings_from(**values: Any) -> BuildSettings:
@@ -71,12 +68,5 @@ def settings_from(**values: Any) -> BuildSettings:
 
 
 def refuse_to_replace(cmfile: str, force: bool) -> None:
-    from cmkit.formats.sink import is_stream
-
-    if not force and cmfile != "-" and os.path.exists(cmfile) and not is_stream(cmfile):
+    if not force and os.path.exists(cmfile) and not is_stream(cmfile):
         raise InputError("this file exists already.", "Use -F to replace it.", cmfile)
-
-
-def command_line() -> str:
-    """As it is recorded in a model."""
-    return " ".join(shlex.join([os.path.basename(sys.argv[0]).replace("__main__.py", "cmkit"), *sys.argv[1:]]).split())

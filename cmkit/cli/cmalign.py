@@ -1,19 +1,16 @@
 """cmalign: a multiple alignment of sequences to a model."""
 
 import sys
-from contextlib import ExitStack
 from typing import Any
 
 import click
 
 from cmkit.cli import options
 from cmkit.cli.base import BANNER, Command
-from cmkit.cli.options import INPUT, OUTPUT
+from cmkit.cli.options import ALIGNMENT_FORMAT, INPUT, OUTPUT, PROBABILITY
 
 #: As in Infernal, a Stockholm file with more rows or more cells than this has each row on one line.
 _INTERLEAVED_ROWS, _INTERLEAVED_CELLS = 10_000, 10_000_000
-_FORMATS = click.Choice(["stockholm", "pfam", "afa", "a2m", "clustal", "phylip"], case_sensitive=False)
-_PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 
 
 @click.command(cls=Command, example="cmalign -o trna.aligned.sto trna.cm trna.fa")
@@ -26,11 +23,13 @@ _PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--notrunc", is_flag=True, help="Take no sequence for a fragment.")
 @click.option("--sub", is_flag=True, help="With -g: align fragments, and do not charge them for being one.")
 @click.option("--both-strands", is_flag=True, help="Align the reverse complement where that scores higher.")
-@click.option("--flanktoins", type=_PROBABILITY, metavar="P", help="Probability of a flank before or after the RNA.")
-@click.option("--flankselfins", type=_PROBABILITY, metavar="P", help="Probability that a flank goes on.")
+@click.option("--flanktoins", type=PROBABILITY, metavar="P", help="Probability of a flank before or after the RNA.")
+@click.option("--flankselfins", type=PROBABILITY, metavar="P", help="Probability that a flank goes on.")
 @click.option("--mapali", type=INPUT, help="Include the alignment that the model was built from.")
 @click.option("--mapstr", is_flag=True, help="Copy the structure line of --mapali.")
-@click.option("--outformat", type=_FORMATS, default="stockholm", help="Format of the alignment. [default: stockholm]")
+@click.option(
+    "--outformat", type=ALIGNMENT_FORMAT, default="stockholm", help="Format of the alignment. [default: stockholm]"
+)
 @click.option("--ileaved", is_flag=True, help="Write Stockholm in blocks, however large it is.")
 @click.option("--dnaout", is_flag=True, help="Write T for U.")
 @click.option("--noprob", is_flag=True, help="Leave out posterior probabilities, which is faster.")
@@ -42,10 +41,10 @@ _PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--tfile", type=OUTPUT, help="Save the parse trees.")
 @click.option("--verbose", is_flag=True, hidden=True)
 @click.option("--nonbanded", is_flag=True, help="Consider every alignment: exact, but slow.")
-@click.option("--tau", type=_PROBABILITY, metavar="P", help="Probability that a band may leave out. [default: 1e-7]")
+@click.option("--tau", type=PROBABILITY, metavar="P", help="Probability that a band may leave out. [default: 1e-7]")
 @click.option("--mxsize", type=options.POSITIVE, metavar="MB", help="Memory budget of each thread. [default: 640]")
 @options.cpu
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this dask scheduler.")
+@options.scheduler
 @options.no_effect("--hbanded", "--fixedtau", "--maxtau=", "--small", "--informat=", "--noss", "--mpi")
 @options.refused("use --cyk or --optacc, whose PP lines show what is uncertain.", "--sample", "--seed=")
 @options.refused("use -o.", "--regress=")
@@ -60,7 +59,8 @@ _PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 def command(model_path: str, sequence_path: str, output: str, **given: Any) -> None:
     """Align the SEQUENCES to the covariance model in MODEL. Either may be - for standard input."""
     from cmkit.aligning.job import AlignSettings, align_each, with_flank_inserts
-    from cmkit.api.align import assemble, read_seed
+    from cmkit.aligning.seed import assemble
+    from cmkit.api.align import read_seed
     from cmkit.api.inputs import as_model, as_sequences
     from cmkit.cli.progress import tracked
     from cmkit.formats.alignment_files import write_alignment
@@ -68,7 +68,7 @@ def command(model_path: str, sequence_path: str, output: str, **given: Any) -> N
     from cmkit.formats.insertions import write_insertions
     from cmkit.formats.parse_trees import ParseTreeWriter
     from cmkit.formats.report_frame import clock, heading, time_since
-    from cmkit.formats.sink import open_output
+    from cmkit.formats.sink import OutputGroup
     from cmkit.model.parse import INSERT, LOCAL_END
 
     started = clock()
@@ -89,9 +89,9 @@ def command(model_path: str, sequence_path: str, output: str, **given: Any) -> N
         model = with_flank_inserts(model, given["flanktoins"], given["flankselfins"])
     seed = read_seed(model, given["mapali"], given["mapstr"])
 
-    with ExitStack() as stack:
+    with OutputGroup() as outputs:
         paths = {"alignment": output} | {key: given[key] for key in ("sfile", "ifile", "elfile", "tfile") if given[key]}
-        files = {key: stack.enter_context(open_output(path)) for key, path in paths.items()}
+        files = {key: outputs.open(path) for key, path in paths.items()}
         trees = given["tfile"] and ParseTreeWriter(model, settings.local, settings.truncated, files["tfile"])
         rows, scores = [], []
         outcomes = align_each(model, as_sequences(sequence_path), settings, given["cpu"], given["scheduler"])

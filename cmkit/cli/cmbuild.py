@@ -1,18 +1,16 @@
 """cmbuild: a model from each alignment."""
 
 import sys
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import click
 
 from cmkit.cli import build_options, options
-from cmkit.cli.base import BANNER, Command
+from cmkit.cli.base import BANNER, Command, command_line
 from cmkit.errors import InputError
 
 _TAIL = click.FloatRange(1e-30, 0.5)
-_PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 
 
 @click.command("cmbuild", cls=Command, example="cmbuild trna.cm trna.sto")
@@ -31,8 +29,8 @@ _PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--betaW", "window_beta", type=_TAIL, hidden=True)
 @click.option("--beta1", type=_TAIL, default=1e-7, hidden=True)
 @click.option("--beta2", type=_TAIL, default=1e-15, hidden=True)
-@click.option("--pbegin", "begin_probability", type=_PROBABILITY, hidden=True)
-@click.option("--pend", "end_probability", type=_PROBABILITY, hidden=True)
+@click.option("--pbegin", "begin_probability", type=options.PROBABILITY, hidden=True)
+@click.option("--pend", "end_probability", type=options.PROBABILITY, hidden=True)
 @options.no_effect("--fast", "--verbose", "--informat=", "--nobalance", "--EmN=", "--EvN=", "--ElfN=")
 @options.no_effect("--cyk", "--notrunc", "--nonbanded", "--tau=", "--mxsize=", "--seed=", "--indi")
 @options.refused("--refine runs cmtrain's loop.", "-l", "--gibbs", "--sub", "--fins", "--rdump=", "--miss")
@@ -71,24 +69,24 @@ def command(
 
     MSAFILE is Stockholm, Clustal or aligned FASTA, or one sequence with its dot-bracket line.
     """
-    from cmkit.api.build import annotate
+    from cmkit.aligning.seed import annotate
     from cmkit.building.builder import assemble_model, default_name
     from cmkit.building.family import prepare_family
     from cmkit.formats.alignment_files import read_alignments, write_alignment
     from cmkit.formats.build_summary import HEADING, summary_row
     from cmkit.formats.model_files import write_model
     from cmkit.formats.report_frame import clock, heading, time_since
-    from cmkit.formats.sink import open_output
+    from cmkit.formats.sink import OutputGroup, is_standard_output
 
     start = clock()
     build_options.refuse_to_replace(cmfile, force)
     values.update({"fragthresh": 0.0} if fraggiven else {}, prior="mixture-only" if noh3pri else "mixture")
     common = build_options.settings_from(**values, band_betas=(beta1, beta2))
-    with ExitStack() as stack:
-        models = stack.enter_context(open_output(cmfile))
-        saved, refined = (stack.enter_context(open_output(path)) if path else None for path in (annotated, refine))
-        is_stdout_taken = not summary and not {"-", "/dev/stdout"}.isdisjoint((cmfile, annotated, refine))
-        report = sys.stderr if is_stdout_taken else stack.enter_context(open_output(summary or "-"))
+    with OutputGroup() as outputs:
+        models = outputs.open(cmfile)
+        saved, refined = (outputs.open(path) if path else None for path in (annotated, refine))
+        is_stdout_taken = not summary and any(map(is_standard_output, (cmfile, annotated, refine)))
+        report = sys.stderr if is_stdout_taken else outputs.open(summary or "-")
         for number, alignment in enumerate(read_alignments(msafile, check_structure=common.structure == "given"), 1):
             settings = common
             if number > 1 and common.name:
@@ -104,10 +102,10 @@ def command(
             else:
                 family = prepare_family(alignment, settings)
                 counts = family.count(settings)
-            model = replace(assemble_model(family, counts, settings), commands=(build_options.command_line(),))
+            model = replace(assemble_model(family, counts, settings), commands=(command_line(),))
             write_model(model, models)
             if saved:
-                write_alignment(annotate(family, model), saved)
+                write_alignment(annotate(model, family.alignment, family.weights), saved)
             if number == 1:
                 banner = ["# cmbuild :: covariance model construction from multiple sequence alignments", BANNER]
                 lines = heading(banner, [("CM file", cmfile), ("alignment file", msafile)], 51)

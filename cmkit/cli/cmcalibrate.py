@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from cmkit.cli import options
-from cmkit.cli.base import BANNER, Command
-from cmkit.cli.build_options import command_line
+from cmkit.cli.base import BANNER, Command, command_line
 from cmkit.cli.progress import progress
 
 _TAIL = click.IntRange(min=1)

@@ -6,7 +6,6 @@ from cmkit import limits
 from cmkit.cli import options
 from cmkit.cli.base import Command
 
-_FORMATS = click.Choice(["stockholm", "pfam", "afa", "a2m", "clustal", "phylip"], case_sensitive=False)
 _LENGTH = click.IntRange(1, limits.SEQUENCE_LENGTH)
 
 
@@ -27,7 +26,7 @@ _LENGTH = click.IntRange(1, limits.SEQUENCE_LENGTH)
 @click.option("--rna", is_flag=True, expose_value=False, help="Write U. [default]")
 @click.option("--dna", is_flag=True, help="Write T.")
 @click.option("--idx", "first", type=click.IntRange(min=0), default=1, help="Number the sequences from here.")
-@click.option("--outformat", type=_FORMATS, default="stockholm", help="The format for -a.")
+@click.option("--outformat", type=options.ALIGNMENT_FORMAT, default="stockholm", help="The format for -a.")
 @click.option("--hmmonly", is_flag=True, help="With -c, take the filter HMM's consensus, as without pairs.")
 @click.option("--nohmmonly", is_flag=True, help="With -c, never take the filter HMM's consensus.")
 @options.refused("cut the alignment afterwards, or use --u5p and --u3p.", "--a5p=", "--a3p=")
@@ -63,7 +62,7 @@ def command(
     """Sample sequences from each model in CMFILE."""
     import numpy as np
 
-    from cmkit.api.emit import align_samples, cut, draw_samples, embed
+    from cmkit.aligning.emitting import align_samples, cut, draw_samples, embed
     from cmkit.formats.alignment_files import write_alignment
     from cmkit.formats.fasta import write_fasta, write_rows
     from cmkit.formats.model_files import read_models
@@ -73,7 +72,7 @@ def command(
     if length and u5p and u3p:
         raise click.UsageError("with -e, a sequence can be cut at only one end.")
     rng = np.random.default_rng(seed or None)
-    with open_output(output, [cmfile]) as stream:
+    with open_output(output) as stream:
         for model in read_models(cmfile):
             samples = draw_samples(model, count, rng, local, exponent, first)
             if consensus:

@@ -4,20 +4,8 @@ import click
 
 from cmkit.cli import options
 from cmkit.cli.base import Command
-from cmkit.errors import InputError
-from cmkit.formats.kinds import MODELS, Kind
+from cmkit.formats.name_lists import read_keys
 from cmkit.formats.sink import is_stream
-from cmkit.formats.source import open_source
-
-
-def _read_keys(path: str) -> list[str]:
-    """The first word of each line that is not a comment."""
-    with open_source(path) as source:
-        source.require(set(Kind) - MODELS - {Kind.BINARY, Kind.EMPTY}, "a list of names or accessions")
-        keys = [words[0] for words in map(str.split, source.lines()) if words and not words[0].startswith("#")]
-    if not keys:
-        raise InputError("it names no model.", "Put a name or an accession on each line.", source.name)
-    return keys
 
 
 @click.command(cls=Command, example="cmfetch Rfam.cm tRNA > trna.cm\ncmfetch -f -o some.cm Rfam.cm accessions.txt")
@@ -41,6 +29,6 @@ def command(cmfile: str, key: str | None, is_file: bool, output: str, to_key: bo
     if is_file:
         options.check_files([cmfile, key], [output])
     output = key if to_key else output
-    models = fetch_models(cmfile, _read_keys(key) if is_file else key, output=output)
+    models = fetch_models(cmfile, read_keys(key) if is_file else key, output=output)
     if not is_stream(output):
         click.echo(f"Retrieved {len(models)} CMs." if is_file else f"Retrieved CM {key}.")

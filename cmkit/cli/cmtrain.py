@@ -1,13 +1,12 @@
 """cmtrain: a family learnt by EM."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import click
 
 from cmkit.cli import build_options, options
-from cmkit.cli.base import Command
+from cmkit.cli.base import Command, command_line
 
 _COUNT = click.IntRange(min=1)
 
@@ -48,7 +47,7 @@ def command(
     from cmkit.api.train import train_with
     from cmkit.formats.alignment_files import write_alignment
     from cmkit.formats.model_files import write_model
-    from cmkit.formats.sink import open_output
+    from cmkit.formats.sink import OutputGroup
     from cmkit.training.trainer import TrainSettings
 
     build_options.refuse_to_replace(cmfile, force)
@@ -60,8 +59,8 @@ def command(
         fix_structure=fix_structure, viterbi=viterbi, starts=starts, most_iterations=iterations, seed=seed
     )
     trained = train_with(seqfile, init, build_options.settings_from(**values), settings)
-    with ExitStack() as stack:
-        model = replace(trained.model, commands=(build_options.command_line(),))
-        write_model(model, stack.enter_context(open_output(cmfile)))
+    with OutputGroup() as outputs:
+        model = replace(trained.model, commands=(command_line(),))
+        write_model(model, outputs.open(cmfile))
         if aligned:
-            write_alignment(trained.alignment, stack.enter_context(open_output(aligned)))
+            write_alignment(trained.alignment, outputs.open(aligned))

@@ -1,7 +1,7 @@
 """Types, options and rules that commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -25,10 +25,20 @@ class _File(click.Path):
 #: Before a command runs, each OUTPUT is checked: it can be written, and is neither an INPUT nor another OUTPUT.
 INPUT, OUTPUT = _File(), _File()
 POSITIVE = click.FloatRange(min=0, min_open=True)
+PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
+ALIGNMENT_FORMAT = click.Choice(["stockholm", "pfam", "afa", "a2m", "clustal", "phylip"], case_sensitive=False)
 
 cpu = click.option(
     "--cpu", type=click.IntRange(min=0), metavar="N", help="Use N threads; 0 means one. [default: all cores]"
 )
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this dask scheduler.")
+
+
+def decorated(function: Callable[..., Any], decorators: Sequence[Decorator]) -> Callable[..., Any]:
+    """As if the decorators stood above the function in this order."""
+    for decorate in reversed(decorators):
+        function = decorate(function)
+    return function
 
 
 def check_files(inputs: list[str], outputs: list[str]) -> None:

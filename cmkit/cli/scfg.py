@@ -1,9 +1,6 @@
 """`cmkit scfg`: the commands of the grammar engine."""
 
-import shlex
-import sys
 from collections import deque
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +8,9 @@ import click
 
 from cmkit import scfg
 from cmkit.cli import options
-from cmkit.cli.base import Group
+from cmkit.cli.base import Group, command_line
 from cmkit.cli.progress import tracked
-from cmkit.formats.sink import open_output
+from cmkit.formats.sink import OutputGroup, open_output
 from cmkit.scfg import defaults
 from cmkit.version import __version__
 
@@ -47,7 +44,7 @@ _tolerance = _option(
 
 
 def _save(grammar: "scfg.Grammar", output: str) -> None:
-    scfg.write_grammar(grammar, output, comments=[f"Made by cmkit {__version__}: {shlex.join(sys.argv[1:])}"])
+    scfg.write_grammar(grammar, output, comments=[f"Made by cmkit {__version__}: {command_line()}"])
 
 
 @command.command(example="cmkit scfg check hairpin.scfg")
@@ -129,8 +126,8 @@ def parse(grammar: str, sequences: str, output: str, tree: bool, pairs: str, spa
     from cmkit.formats.grammar_results import PAIR_LABELS, SPAN_LABELS, write_pairs, write_record, write_spans
 
     parses = scfg.parse(grammar, sequences, pairs=bool(pairs), spans=bool(spans), **settings)
-    with ExitStack() as stack:
-        streams = {path: stack.enter_context(open_output(path)) for path in (output, pairs, spans) if path}
+    with OutputGroup() as outputs:
+        streams = {path: outputs.open(path) for path in (output, pairs, spans) if path}
         for path, labels in ((pairs, PAIR_LABELS), (spans, SPAN_LABELS)):
             if path:
                 streams[path].write(labels)

@@ -77,7 +77,7 @@ _SEARCH: list[Decorator] = [
     _flag("--bottomonly", "Search only the reverse complement."),
     _value("--mxsize", POSITIVE, "MB", "The memory for one alignment matrix. A larger hit gets tighter bands."),
     options.cpu,
-    _value("--scheduler", str, "ADDRESS", "Run on the workers of this dask scheduler."),
+    options.scheduler,
     options.exclusive("--default", "--rfam", "--mid", "--nohmm", "--max", "--hmmonly"),
     options.exclusive("--hmmonly", "--nohmmonly"),
     options.exclusive("--hmmonly", "-g"),
@@ -124,6 +124,4 @@ _EXPERT: list[Decorator] = [
 
 def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
     arguments: list[Decorator] = [click.argument("cmfile", type=INPUT), click.argument("seqfile", type=INPUT)]
-    for decorate in reversed([*arguments, *_OUTPUTS, *_THRESHOLDS, *_OVERLAPS, *_SEARCH, *_EXPERT]):
-        function = decorate(function)
-    return function
+    return options.decorated(function, [*arguments, *_OUTPUTS, *_THRESHOLDS, *_OVERLAPS, *_SEARCH, *_EXPERT])

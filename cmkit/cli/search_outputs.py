@@ -3,22 +3,19 @@
 import logging
 import math
 import os
-import shlex
-import sys
 from collections.abc import Iterable
-from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
 
-from cmkit.cli.base import BANNER
+from cmkit.cli.base import BANNER, command_line
 from cmkit.draw.picture import format_of
 from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.clans import read_clans
 from cmkit.formats.fasta import write_fasta
 from cmkit.formats.hit_features import GffWriter, TsvWriter, write_bed
 from cmkit.formats.hit_report import Report, Style
 from cmkit.formats.hit_table import WINDOWS, HitTable, Run
-from cmkit.formats.sink import open_output
+from cmkit.formats.name_lists import read_clans
+from cmkit.formats.sink import OutputGroup, is_standard_output, is_stream
 from cmkit.model.cm import Model
 from cmkit.searching.hits import Hit, Result, as_sequence
 from cmkit.searching.overlaps import find_overlaps, without_losers
@@ -29,22 +26,21 @@ _FILES = ("tblout", "tsv", "gff", "bed", "fasta", "alignment", "plot")
 
 
 class Outputs:
-    def __init__(self, program: str, options: SimpleNamespace, stack: ExitStack) -> None:
-        self._options = options
+    def __init__(self, program: str, options: SimpleNamespace, group: OutputGroup) -> None:
+        self._options, self._group = options, group
         self._clans = read_clans(options.clanin) if options.clanin else {}
         self._plot_format = options.plot and format_of(options.plot)
         self._plotted: list[Hit] = []
         paths = {name: path for name in _FILES if (path := getattr(options, name))}
         # The report gives way to another output that takes standard output.
-        paths["report"] = options.report or (os.devnull if "-" in paths.values() else "-")
+        paths["report"] = options.report or (os.devnull if any(map(is_standard_output, paths.values())) else "-")
         self._streams: dict[str, Any] = {
-            name: stack.enter_context(open_output(path, binary=name == "plot"))
+            name: group.open(path, binary=name == "plot")
             for name, path in paths.items()
             if (name, path) != ("report", os.devnull)
         }
         files = (options.seqfile, options.cmfile) if program == "cmscan" else (options.cmfile, options.seqfile)
-        words = sys.argv[1:][sys.argv[1:2] == [program] :]
-        self._run = Run(program, *files, " ".join(shlex.join([program, *words]).splitlines()))
+        self._paths, self._run = paths, Run(program, *files, command_line())
         streams, table_format = self._streams, WINDOWS if options.trmF3 else options.fmt or 1
         self._table = HitTable(streams["tblout"], self._run, table_format, self._clans) if "tblout" in streams else None
         self._tsv = TsvWriter(streams["tsv"]) if "tsv" in streams else None
@@ -73,10 +69,13 @@ class Outputs:
     def finish(self) -> None:
         if "plot" in self._streams:
             self._write_plot()
-        if self._table:
-            self._table.finish()
-        if self._report:
-            self._report.finish()
+        # These two end with [ok], which a pipe may see only once the files are safe.
+        writers = {"tblout": self._table, "report": self._report}
+        ends = [(is_stream(self._paths[name]), writer.finish) for name, writer in writers.items() if writer]
+        for is_piped, finish in sorted(ends, key=lambda end: end[0]):
+            if is_piped:
+                self._group.close_files()
+            finish()
 
     def _new_report(self) -> Report:
         options, run = self._options, self._run

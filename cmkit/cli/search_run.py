@@ -2,7 +2,6 @@
 
 import math
 import os
-from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +10,7 @@ from cmkit.api.search import ready_models
 from cmkit.cli.progress import progress
 from cmkit.cli.search_options import CUTOFFS, FILTERS, PRESETS
 from cmkit.cli.search_outputs import Outputs
+from cmkit.formats.sink import OutputGroup
 from cmkit.searching.engine import Engine, Plan
 from cmkit.searching.task import PASS_3, PASS_5, PASS_ANYWHERE, PASS_WHOLE, Settings
 from cmkit.searching.thresholds import Threshold
@@ -28,8 +28,8 @@ _HMM_MAX = {"hmmF1": 0.3, "hmmF2": 1.0, "hmmF3": 1.0}
 
 def run_search(program: str, given: dict[str, Any]) -> None:
     options = SimpleNamespace(**given)
-    with ExitStack() as stack:
-        outputs = Outputs(program, options, stack)
+    with OutputGroup() as group:
+        outputs = Outputs(program, options, group)
         plan = _plan(options, outputs.need_alignments)
         models = ready_models(options.cmfile, plan.settings, plan.cpu)
         with progress(program, _expected_residues(options.seqfile), "nt") as advance:

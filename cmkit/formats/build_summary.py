@@ -1,9 +1,7 @@
 """cmbuild's table, with a row for each model."""
 
-from cmkit.building.estimation import divergence_bits
-from cmkit.kernels.codes import BIF, MATL, MATP, MATR
 from cmkit.model.cm import Model
-from cmkit.model.projection import project
+from cmkit.model.summary import summarise
 
 HEADING = """\
 #                                                                      rel entropy
@@ -14,14 +12,9 @@ HEADING = """\
 
 
 def summary_row(number: int, model: Model, alignment_width: int) -> str:
-    tree = model.tree
-    cm_bits = sum(
-        divergence_bits(model.emissions[tree.node_state[tree.node_type == kind], :size])
-        for kind, size in ((MATP, 16), (MATL, 4), (MATR, 4))
-    )
-    hmm_bits = divergence_bits(project(model)[0][1:])
+    summary = summarise(model, hmm_only=False)
     return (
         f"{number:8} {model.name:20} {model.sequence_count:8} {model.effective_sequences:8.2f} {alignment_width:6} "
-        f"{model.length:5} {model.pair_count:4} {(tree.node_type == BIF).sum():4} "
-        f"{cm_bits / model.length:5.3f} {hmm_bits / model.length:5.3f} {model.description or ''}\n"
+        f"{model.length:5} {model.pair_count:4} {summary.bifurcation_count:4} "
+        f"{summary.cm_entropy_bits:5.3f} {summary.hmm_entropy_bits:5.3f} {model.description or ''}\n"
     )

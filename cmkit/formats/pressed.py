@@ -8,11 +8,10 @@ the model file. It is used only while that hash holds, so it can change no resul
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from typing import IO
 
 from cmkit.formats.model_binary import format_binary, parse_binary
-from cmkit.formats.sink import open_output
+from cmkit.formats.sink import OutputGroup
 from cmkit.formats.source import BLOCK_BYTES
 from cmkit.formats.ssi import format_index
 from cmkit.model.cm import Model
@@ -34,8 +33,8 @@ def write_pressed(path: str, models: Iterable[Model]) -> list[tuple[str, str | N
     """Press the models of the file at `path`, which are read only now. Returns their names, accessions and offsets."""
     entries, offset = [], 0
     before, digest = _digest_of(path), hashlib.sha256()
-    with ExitStack() as stack:
-        binary, index, marker, copy = (stack.enter_context(open_output(path + end, binary=True)) for end in SUFFIXES)
+    with OutputGroup() as outputs:
+        binary, index, marker, copy = (outputs.open(path + end, binary=True) for end in SUFFIXES)
         copy.write(_MARK)
         for model in models:
             entries.append((model.name, model.accession, offset))
@@ -47,8 +46,6 @@ def write_pressed(path: str, models: Iterable[Model]) -> list[tuple[str, str | N
         copy.write(digest.digest())
         index.write(format_index(os.path.basename(path), entries))
         marker.write(_MARK)
-        for stream in (binary, index, marker, copy):
-            stream.flush()
     return entries
 
 

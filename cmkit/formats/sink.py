@@ -27,6 +27,10 @@ def is_stream(path: FilePath) -> bool:
     return os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)
 
 
+def is_standard_output(path: FilePath | None) -> bool:
+    return path is not None and os.fspath(path) in _STANDARD_OUTPUT
+
+
 def check_output(path: FilePath, inputs: Iterable[object] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of the inputs. Inputs that are not paths are ignored."""
     name = os.fspath(path)
@@ -61,29 +65,48 @@ def _is_same_file(name: str, given: object) -> bool:
         return False
 
 
-@contextmanager
-def open_output(path: FilePath, inputs: Iterable[object] = (), binary: bool = False) -> Iterator[IO[Any]]:
-    """A stream to a file that takes its place only if the block ends without an error.
+class OutputGroup(ExitStack):
+    """The outputs of one run. No file takes its place until the block has ended without an error, and all are whole."""
 
-    `-` is standard output. Text is UTF-8. A name that ends in .gz, .bz2, .xz or .zst is compressed.
-    """
-    name = os.fspath(path)
-    if name in _STANDARD_OUTPUT:
-        sys.stdout.flush()
-        yield sys.stdout.buffer if binary else sys.stdout
-        sys.stdout.flush()
-        return
-    check_output(name, inputs)
-    with ExitStack() as stack:
-        descriptor = stack.enter_context(_appending(name) if is_stream(name) else _replacing(name))
+    def __init__(self) -> None:
+        super().__init__()
+        self._renames, self._streams, self._files = (self.enter_context(ExitStack()) for _ in range(3))
+
+    def open(self, path: FilePath, inputs: Iterable[object] = (), binary: bool = False) -> IO[Any]:
+        """`-` is standard output. Text is UTF-8. A name that ends in .gz, .bz2, .xz or .zst is compressed."""
+        name = os.fspath(path)
+        if is_standard_output(name):
+            return self._streams.enter_context(_standard_output(binary))
+        check_output(name, inputs)
+        if is_stream(name):
+            stack, opening = self._streams, _appending(name)
+        else:
+            stack, opening = self._files, _filling(self._renames.enter_context(_replacing(name)), name)
+        descriptor = stack.enter_context(opening)
         stream: IO[Any] = stack.enter_context(io.BufferedWriter(_NamedFile(descriptor, name), 1 << 16))
         if (compression := os.path.splitext(name)[1][1:]) in _COMPRESSIONS:
             from xopen import xopen
 
             stream = stack.enter_context(xopen(stream, "wb", threads=0, format=compression))
-        if not binary:
-            stream = stack.enter_context(io.TextIOWrapper(stream, "utf-8", "backslashreplace", newline="\n"))
-        yield stream
+        return stream if binary else stack.enter_context(io.TextIOWrapper(stream, "utf-8", "backslashreplace", "\n"))
+
+    def close_files(self) -> None:
+        """Meet a full disk now, before a pipe is told that the run succeeded."""
+        self._files.close()
+
+
+@contextmanager
+def open_output(path: FilePath, inputs: Iterable[object] = (), binary: bool = False) -> Iterator[IO[Any]]:
+    """An `OutputGroup` of one."""
+    with OutputGroup() as group:
+        yield group.open(path, inputs, binary)
+
+
+@contextmanager
+def _standard_output(binary: bool) -> Iterator[IO[Any]]:
+    sys.stdout.flush()
+    yield sys.stdout.buffer if binary else sys.stdout
+    sys.stdout.flush()
 
 
 @contextmanager
@@ -112,22 +135,13 @@ def _appending(name: str) -> Iterator[int]:
 
 
 @contextmanager
-def _replacing(name: str) -> Iterator[int]:
-    """A new file that is renamed to `name` at the end. If it can be nameless till then, a kill leaves nothing."""
+def _replacing(name: str) -> Iterator[str]:
+    """The name of a file to be made, which is renamed to `name` at the end."""
     target = os.path.realpath(name)
     partial = os.path.join(os.path.dirname(target), f".cmkit-{os.urandom(8).hex()}.partial")
     _partial_files.add(partial)
     try:
-        with _blaming(name):
-            nameless = _open_nameless(os.path.dirname(target))
-            stream = open(partial, "xb", buffering=0) if nameless is None else open(nameless, "wb", buffering=0)
-        with stream:
-            yield stream.fileno()
-            with _blaming(name):
-                os.fsync(stream.fileno())
-                if nameless is not None:
-                    # A folder descriptor, unused beside an absolute path, makes Python follow the link in /proc.
-                    os.link(f"/proc/self/fd/{nameless}", partial, src_dir_fd=nameless)
+        yield partial
         with suppress(OSError):
             os.chmod(partial, stat.S_IMODE(os.stat(target).st_mode))
         with _blaming(name):
@@ -136,6 +150,21 @@ def _replacing(name: str) -> Iterator[int]:
         with suppress(OSError):
             os.unlink(partial)
         _partial_files.discard(partial)
+
+
+@contextmanager
+def _filling(partial: str, name: str) -> Iterator[int]:
+    """A new file, which is on disk at the end. If it can be nameless till then, a kill leaves nothing."""
+    with _blaming(name):
+        nameless = _open_nameless(os.path.dirname(partial))
+        stream = open(partial, "xb", buffering=0) if nameless is None else open(nameless, "wb", buffering=0)
+    with stream:
+        yield stream.fileno()
+        with _blaming(name):
+            os.fsync(stream.fileno())
+            if nameless is not None:
+                # A folder descriptor, unused beside an absolute path, makes Python follow the link in /proc.
+                os.link(f"/proc/self/fd/{nameless}", partial, src_dir_fd=nameless)
 
 
 def remove_partial_files() -> None:

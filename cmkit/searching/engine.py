@@ -22,6 +22,7 @@ from cmkit.parallel import ordered_map
 from cmkit.pieces import Piece
 from cmkit.searching.blocks import Block, Part, Place, cut, pack, read_ahead
 from cmkit.searching.filter_limits import filter_limits
+from cmkit.searching.filters import longest_hit
 from cmkit.searching.hits import Hit, Result, Target, rank_key
 from cmkit.searching.pipeline import uses_hmm_only
 from cmkit.searching.searcher import Searcher, Task
@@ -73,7 +74,7 @@ class Engine:
         self._plan = plan
         self._progress = progress
         self._calibrations = [self._calibration(model) for model in models]
-        self._filtered = plan.settings.preset not in ("max", "nohmm")
+        self._filtered = plan.settings.has_hmm_filters
         by_limits = groupby(_SIZES_MB, lambda size: filter_limits(plan.settings, size, hmm_only=False))
         #: The sizes at which the filters change. Targets of one tier share a batch.
         self._tiers_mb = np.array([next(sizes) for _, sizes in by_limits])
@@ -154,13 +155,13 @@ class Engine:
     def _blocks(self, pieces: Iterable[Piece], by_target: bool) -> Iterator[tuple[Block, Floats]]:
         """Each block, with the search space that is known by then for each of its segments."""
         plan = self._plan
-        longest_hit = max(max(model.window, model.length * 5 // 4) for model in self._models)
+        longest = max(map(longest_hit, self._models))
         if self._filtered:
             # A filter's window reaches beyond the hit that it holds.
-            overlap, step = 2 * longest_hit, plan.step or _FILTERED_STEP
+            overlap, step = 2 * longest, plan.step or _FILTERED_STEP
             size = step * min(max(len(self._models) // _MODELS_PER_STEP, _LEAST_STEPS_IN_BLOCK), _MOST_STEPS_IN_BLOCK)
         else:
-            overlap = longest_hit
+            overlap = longest
             size = step = plan.step or max(_UNFILTERED_STEP, 16 * overlap)
         blocks = pack(cut(pieces, step, overlap), size)
         for block, known in read_ahead(blocks, 0 if plan.z_mb else _READ_AHEAD, within_target=by_target):

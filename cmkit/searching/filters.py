@@ -48,13 +48,17 @@ class Hold(NamedTuple):
     at_end: bool = False
 
 
+def longest_hit(model: Model) -> int:
+    """What the filters allow for."""
+    return max(model.window, model.length * 5 // 4, 2)
+
+
 class Filters:
     """Safe to share among threads. Scores are raw: see `filter_scores`."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.profile = model, Profile(model.filter_hmm)
-        #: The longest hit that the filters allow for.
-        self.longest = int(max(model.window, 1.25 * model.length, 2))
+        self.longest = longest_hit(model)
 
     @cached_property
     def _whole_reach(self) -> Indices:

@@ -12,14 +12,12 @@ from cmkit.searching.scan import Scanner
 from cmkit.searching.sieve import Sieve
 from cmkit.searching.task import Batch, Match, Settings
 
-_UNFILTERED = ("nohmm", "max")
-
 
 def uses_hmm_only(model: Model, settings: Settings) -> bool:
     """Whether the filter HMM's own hits are the result. Unless asked for, they are for a model without pairs."""
     if settings.hmm_only is not None:
         return settings.hmm_only
-    return not (settings.glocal or settings.preset in _UNFILTERED or model.pair_count)
+    return settings.has_hmm_filters and not (settings.glocal or model.pair_count)
 
 
 class Pipeline:
@@ -42,7 +40,7 @@ class Pipeline:
     def search(self, batch: Batch, z_mb: float, min_bits: float) -> tuple[list[Match], Counter[str]]:
         """The matches of at least `min_bits`, which may overlap, and how many windows passed each stage."""
         settings = self._settings
-        if settings.preset in _UNFILTERED and not self._hmm_only:
+        if not (settings.has_hmm_filters or self._hmm_only):
             return self._scanner.search(batch, min_bits), Counter()
         limits = filter_limits(settings, z_mb, self._hmm_only)
         sieve = Sieve(self._filters, batch, limits)

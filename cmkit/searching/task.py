@@ -36,6 +36,10 @@ class Settings:
     #: P-values that replace a filter's own, by Infernal's option name: F1, F3, hmmF1 and so on.
     thresholds: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def has_hmm_filters(self) -> bool:
+        return self.preset not in ("nohmm", "max")
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:

@@ -1,5 +1,7 @@
 """Nothing is lost: outputs appear whole or not at all, and commands keep a shell's manners."""
 
+import errno
+import io
 import os
 import resource
 import signal
@@ -123,6 +125,33 @@ def test_a_full_disk(cmkit_cli, saved, tmp_path):
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
     done = cmkit_cli("cmconvert", "-o", "out", SAMPLES / "family.cm", check=False, preexec_fn=fill_up, env=environment)
     assert (done.returncode, done.stderr) == (1, "Error: out: File too large.\nFree some space, or write elsewhere.\n")
+    assert contents(tmp_path) == {"out": b"old"}
+
+
+@pytest.mark.parametrize("names", [["small", "large.gz"], ["large.gz", "small"]])
+def test_no_file_of_a_group_is_replaced_unless_all_are_whole(saved, tmp_path, monkeypatch, names):
+    def write_little(stream, data):
+        if len(data) > 10:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return io.FileIO.write(stream, data)
+
+    monkeypatch.setattr(sink._NamedFile, "write", write_little)
+    with pytest.raises(OSError, match="No space"), sink.OutputGroup() as group:
+        for name in names:
+            group.open(saved("old", name)).write("new" if name == "small" else "still in a buffer at the end")
+    assert contents(tmp_path) == {"small": b"old", "large.gz": b"old"}
+
+
+@pytest.mark.parametrize("outputs", ["--tblout out", "-o out --tblout -"])
+def test_a_pipe_is_not_told_ok_when_a_file_fails_at_the_very_end(cmkit_cli, saved, tmp_path, outputs):
+    def fill_up():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    saved("old", "out")
+    arguments = [*outputs.split(), SAMPLES / "family.cm", SAMPLES / "targets.fa"]
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    done = cmkit_cli("cmsearch", *arguments, check=False, preexec_fn=fill_up, env=environment)
+    assert done.returncode == 1 and "out: File too large" in done.stderr and "[ok]" not in done.stdout
     assert contents(tmp_path) == {"out": b"old"}
 
 
