@@ -20,6 +20,19 @@ def thread_count(cpu: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def batches(items: Iterable[Task], size_of: Callable[[Task], int], least: int) -> Iterator[list[Task]]:
+    """Runs of items, each closed as soon as its sizes add up to `least`."""
+    batch, size = [], 0
+    for item in items:
+        batch.append(item)
+        size += size_of(item)
+        if size >= least:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
 def ordered_map(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],

@@ -16,7 +16,7 @@ from cmkit.errors import InputError
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.names import Warnings
-from cmkit.parallel import ordered_map
+from cmkit.parallel import batches, ordered_map
 from cmkit.sequences import Sequence
 
 AnyModel = TypeVar("AnyModel", bound=Parameters)
@@ -86,7 +86,7 @@ def align_each(
 ) -> Iterator[Outcome]:
     """Align sequences as they are read, and warn of those that seem to be the wrong way round."""
     warnings = Warnings(None)
-    tasks = _groups(sequences, _CLUSTER_TASK_RESIDUES if scheduler else _TASK_RESIDUES)
+    tasks = batches(sequences, len, _CLUSTER_TASK_RESIDUES if scheduler else _TASK_RESIDUES)
     for outcomes in ordered_map(_Worker(model, settings), tasks, cpu, scheduler):
         for outcome in outcomes:
             if outcome.reverse_bits > max(outcome.score.score_bits, 0) + _FAR_BETTER_BITS:
@@ -107,18 +107,6 @@ def with_flank_inserts(model: AnyModel, opening: float, extending: float) -> Any
         others *= (1 - sum(to_inserts)) / (others.sum() or 1)
         transitions[state, : len(to_inserts)] = to_inserts
     return replace(model, transitions=transitions)
-
-
-def _groups(sequences: Iterable[Sequence], residues: int) -> Iterator[list[Sequence]]:
-    group, size = [], 0
-    for sequence in sequences:
-        group.append(sequence)
-        size += len(sequence)
-        if size >= residues:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group
 
 
 class _Worker:

@@ -14,10 +14,11 @@ import numpy as np
 
 from cmkit.alphabet import MISSING, SHARES, Codes
 from cmkit.building.columns import code_counts
-from cmkit.building.folding import PAIR, LoopScores, best_structure, fold, longest_span
+from cmkit.building.folding import PAIR, LoopScores, fold, longest_span
 from cmkit.building.priors import named_prior
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.structure import Pairs
+from cmkit.kernels.nussinov import best_pairing
+from cmkit.structure import Pairs, pairs_of
 
 #: AU, CG, GC, UA, GU and UG, among the sixteen pairs.
 _CANONICAL = np.array([3, 6, 9, 12, 11, 14])
@@ -62,7 +63,7 @@ def mutual_information(codes: Codes, weights: Floats) -> np.ndarray:
 
 
 def mutual_information_structure(codes: Codes, weights: Floats) -> Pairs:
-    return best_structure(mutual_information(codes, weights))
+    return pairs_of(best_pairing(mutual_information(codes, weights)))
 
 
 @dataclass(frozen=True)
@@ -181,4 +182,4 @@ def infer_structure(codes: Codes, weights: Floats) -> Pairs:
     left, right, probabilities = pair_probabilities(codes, weights)
     gains = np.zeros((codes.shape[1], codes.shape[1]), dtype=np.float32)
     gains[left, right] = probabilities - _LEAST_PROBABILITY
-    return best_structure(gains)
+    return pairs_of(best_pairing(gains))

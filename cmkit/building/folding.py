@@ -1,4 +1,4 @@
-"""Nested structures over scored pairs of columns: the best one, and the probability of each pair among all."""
+"""Nested structures over scored pairs of columns: the probability of each pair among all."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.intervals import NONE, SPLIT, chain, sweep
-from cmkit.structure import Pairs
 
 #: Tables by interval. A pair is STACKED on the next or CLOSING a LOOP, and the outermost of a helix is also OPENING,
 #: which makes a BRANCH. FIRST is a branch and what is unpaired after it; ONE, MANY and ANY count the branches inside.
@@ -16,34 +15,6 @@ STACKED, CLOSING, OPENING, LOOP, PAIR, BRANCH, FIRST, ONE, MANY, ANY = range(10)
 SMALL_LOOP = 4
 #: In a long alignment, the span of a pair is limited so that a table has no more cells than this.
 _MOST_CELLS = 2_400_000
-
-
-def best_structure(scores: np.ndarray) -> Pairs:
-    """The nested pairs with the greatest sum of scores[left, right], by Nussinov's recursion."""
-    n = len(scores)
-    # best[i, j] is the greatest sum within [i, j).
-    best = np.zeros((n + 1, n + 1), dtype=scores.dtype)
-    best[np.tri(n + 1, k=-1, dtype=bool)] = -np.inf
-
-    def choices(i: int, ends: slice) -> tuple[Indices, np.ndarray]:
-        partners = i + 1 + np.flatnonzero(scores[i, i + 1 :] > 0)
-        return partners, (scores[i, partners] + best[i + 1, partners])[:, None] + best[partners + 1, ends]
-
-    for i in reversed(range(n)):
-        ends = slice(i + 1, None)
-        best[i, ends] = np.maximum(best[i + 1, ends], choices(i, ends)[1].max(axis=0, initial=0))
-    pairs, pending = [], [(0, n)]
-    while pending:
-        i, j = pending.pop()
-        while i < j:
-            if best[i, j] > best[i + 1, j]:
-                partners, sums = choices(i, slice(j, j + 1))
-                partner = int(partners[sums.argmax()])
-                pairs.append((i, partner))
-                pending.append((partner + 1, j))
-                j = partner
-            i += 1
-    return tuple(sorted(pairs))
 
 
 def longest_span(columns: int) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmkit.alphabet import CANONICAL_PAIRS, LETTERS, Codes
 from cmkit.kernels.arrays import Floats
-from cmkit.kernels.scfg_pairing import best_pairing
+from cmkit.kernels.nussinov import best_pairing
 from cmkit.scfg.builtin import builtin_grammar
 from cmkit.scfg.chart import Chart, check_length
 from cmkit.scfg.compiling import Compiled, compile_grammar
@@ -35,7 +35,7 @@ def fold(codes: Codes, compiled: Compiled | None = None, gamma: float = GAMMA) -
 def most_accurate(probabilities: Floats, gamma: float = GAMMA) -> Partners:
     """The structure with the most residues expected to be right, where a paired one counts `gamma` times."""
     unpaired = np.maximum(1 - probabilities.sum(axis=1), 0)
-    return _best_pairing(2 * gamma * probabilities - unpaired[:, None] - unpaired)
+    return best_pairing(2 * gamma * probabilities - unpaired[:, None] - unpaired)
 
 
 def sample_structures(
@@ -50,10 +50,4 @@ def most_pairs(codes: Codes) -> Partners:
     """A structure with as many AU, GC and GU pairs as possible, by Nussinov's algorithm."""
     check_length(len(codes))
     allowed = np.array([[left + right in CANONICAL_PAIRS for right in LETTERS] for left in LETTERS])
-    return _best_pairing(np.triu(allowed[codes][:, codes], SHORTEST_LOOP + 1))
-
-
-def _best_pairing(gains: np.ndarray) -> Partners:
-    partners = np.full(len(gains), -1)
-    best_pairing(np.ascontiguousarray(gains, dtype=np.float64), partners)
-    return partners
+    return best_pairing(np.triu(allowed[codes][:, codes], SHORTEST_LOOP + 1).astype(np.float32, order="C"))

@@ -1,7 +1,6 @@
 """Estimating a grammar's probabilities, by Inside-Outside EM or from known structures."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.scfg_chart import CODES, MIDDLE, PAIRED, SHORTEST, TABLE
-from cmkit.parallel import ordered_map
+from cmkit.parallel import batches, ordered_map
 from cmkit.scfg import defaults
 from cmkit.scfg.analysis import mean_lengths
 from cmkit.scfg.binarising import NO_RULE
@@ -46,15 +45,6 @@ class TrainSettings:
     cpu: int | None = None
 
 
-def _batches(examples: list[Example]) -> Iterator[list[Example]]:
-    start = residues = 0
-    for end, example in enumerate(examples, 1):
-        residues += len(example.sequence)
-        if residues >= _TASK_RESIDUES or end == len(examples):
-            yield examples[start:end]
-            start, residues = end, 0
-
-
 def expected_counts(grammar: Grammar, examples: list[Example], cpu: int | None) -> Counts:
     """The E step."""
     compiled = compile_grammar(grammar)
@@ -70,7 +60,8 @@ def expected_counts(grammar: Grammar, examples: list[Example], cpu: int | None) 
         return terms, tables, bits
 
     terms, coded, bits = np.zeros_like(compiled.circuit.weights), np.zeros_like(compiled.circuit.tables), []
-    for batch_terms, batch_tables, batch_bits in ordered_map(count, _batches(examples), cpu):
+    tasks = batches(examples, lambda example: len(example.sequence), _TASK_RESIDUES)
+    for batch_terms, batch_tables, batch_bits in ordered_map(count, tasks, cpu):
         terms += batch_terms
         coded += batch_tables
         bits += batch_bits

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes, reverse_complement
 from cmkit.kernels.arrays import Indices
+from cmkit.parallel import batches
 from cmkit.pieces import Piece
 from cmkit.searching.hits import Target
 from cmkit.searching.task import Batch
@@ -114,15 +115,7 @@ def cut(pieces: Iterable[Piece], step: int, overlap: int) -> Iterator[Segment]:
 
 def pack(segments: Iterable[Segment], size: int) -> Iterator[Block]:
     """Blocks that are closed once they hold `size` residues."""
-    held, weight = [], 0
-    for segment in segments:
-        held.append(segment)
-        weight += max(len(segment.codes), _LEAST_WEIGHT)
-        if weight >= size:
-            yield Block.of(held)
-            held, weight = [], 0
-    if held:
-        yield Block.of(held)
+    return map(Block.of, batches(segments, lambda segment: max(len(segment.codes), _LEAST_WEIGHT), size))
 
 
 def read_ahead(blocks: Iterable[Block], distance: int, *, within_target: bool) -> Iterator[tuple[Block, int]]:

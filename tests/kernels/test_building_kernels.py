@@ -7,12 +7,14 @@ import cm_reference
 import numpy as np
 import pytest
 
-from cmkit.building.folding import PAIR, SMALL_LOOP, LoopScores, best_structure, fold
+from cmkit.building.folding import PAIR, SMALL_LOOP, LoopScores, fold
 from cmkit.building.priors import Mixture
 from cmkit.kernels.codes import B, E
+from cmkit.kernels.nussinov import best_pairing
 from cmkit.model.lengths import length_limits
 from cmkit.model.scores import moves
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
+from cmkit.structure import pairs_of
 from cmkit.training.progressive import pair_posteriors
 
 
@@ -28,10 +30,11 @@ def structures(start, end, allowed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_best_structure_is_the_best_of_all(seed):
-    scores = np.random.default_rng(seed).normal(size=(9, 9))
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_best_structure_is_the_best_of_all(seed, dtype):
+    scores = np.random.default_rng(seed).normal(size=(9, 9)).astype(dtype)
     every = structures(0, 9, set(combinations(range(9), 2)))
-    assert best_structure(scores) == max(every, key=lambda pairs: sum(scores[pair] for pair in pairs))
+    assert pairs_of(best_pairing(scores)) == max(every, key=lambda pairs: sum(scores[pair] for pair in pairs))
 
 
 def log_weight(pairs, scores, loops):
