@@ -134,7 +134,10 @@ class _Reader:
             raise self.fault(f"cannot read the entries of {name}", f"Give each once, with its weight: '{example}'.")
         given = dict(zip(keys, map(self.read_weight, words[1::2]), strict=True))
         weights = np.array([given.get(key, 0.0) for key in _keys(residues)]).reshape((4,) * residues)
-        self.tables[name] = weights / self.total(given.values(), f"the table {name}")
+        total = self.total(given.values(), f"the table {name}")
+        if not weights.any():
+            raise self.fault(f"the table {name} allows no residue", "Give one of its entries a finite energy.")
+        self.tables[name] = weights / total
 
     def read_rules(self, head: str, text: str) -> None:
         if not re.fullmatch(_NAME, head) or not is_nonterminal(head):

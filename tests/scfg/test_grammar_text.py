@@ -70,6 +70,8 @@ def test_writing_and_reading_changes_nothing(source):
         ("start T;S -> a", 2, "T is not defined"),
         ("S -> T;T -> a 0.5;T -> c 0.4", 3, "sum to 0.9"),
         ("single one a 0.5 c 0.6;S -> one", 2, "sum to 1.1"),
+        ("weights energy;single none;S -> none", 3, "allows no residue"),  # found by fuzzing
+        ("weights energy;pair none gc inf;S -> none( a )", 3, "allows no residue"),
         ("S -> a 0.5 | c", 2, "only some rules"),
         ("S -> a 1.5", 2, "not a probability"),
         ("S -> a 0,5 | c 0,5", 2, "neither a symbol nor a number"),
