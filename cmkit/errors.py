@@ -17,5 +17,6 @@ class InputError(CmkitError):
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.path, f"line {self.line}" if self.line else None]))
-        message = f"{place}: {self.cause}" if place else self.cause
+        cause = self.cause if self.cause.endswith((".", "^")) else f"{self.cause}."
+        message = f"{place}: {cause}" if place else cause
         return f"{message}\n{self.remedy}" if self.remedy else message

@@ -8,8 +8,11 @@ or given to the kernels, which run with bounds checks.
 """
 
 import argparse
+import bz2
+import gzip
 import io
 import logging
+import lzma
 import os
 import pkgutil
 import re
@@ -23,6 +26,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 
 import atheris
@@ -38,6 +42,7 @@ with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.api import scfg
     from cmkit.errors import InputError
     from cmkit.formats.alignment_files import alignments_in, write_alignment
+    from cmkit.formats.compression import decompressed
     from cmkit.formats.folded import folded_in
     from cmkit.formats.model_binary import format_binary
     from cmkit.formats.model_files import models_in, read_models
@@ -69,6 +74,11 @@ def encodings(data: bytes) -> None:
     """Where the blocks of a stream end must not matter."""
     assert list(source_of(data).lines()) == list(source_of(data, 1 + len(data) % 7).lines())
     sequences(data)
+
+
+def compressed(data: bytes) -> None:
+    with suppress(InputError):
+        assert all(len(block) <= 64 for block in islice(decompressed(io.BytesIO(data), "fuzz", 64), 1000))
 
 
 def alignments(data: bytes) -> None:
@@ -147,6 +157,10 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], Callable[[], list[bytes]]]] = 
     "clustal": (alignments, lambda: samples("family.aln")),
     "aligned-fasta": (alignments, lambda: samples("family.afa", "hairpin.dbn")),
     "encodings": (encodings, lambda: [">a é\r\nACGU\r".encode(name) for name in ("utf-8-sig", "utf-16", "latin-1")]),
+    "compression": (
+        compressed,
+        lambda: [2 * pack(b">a\nACGU\n") for pack in (gzip.compress, bz2.compress, lzma.compress)],
+    ),
     "fasta": (sequences, lambda: samples("targets.fa", "hairpin.dbn")),
     "fastq": (sequences, lambda: samples("targets.fq")),
     "genbank": (sequences, lambda: samples("targets.gb", "targets.embl")),

@@ -52,9 +52,11 @@ def _record(source: Source, header: Header, lines: list[Line]) -> Record:
     middle = ends.index(ends[-1] // 2) if ends[-1] % 2 == 0 and ends[-1] // 2 in ends else start
     if 0 < middle < start and not "".join(texts[middle:start]).strip(".") and "".join(texts[:middle]).isalpha():
         start = middle
+    # Of several structures, as RNAsubopt gives, the first is kept.
+    end = ends.index(2 * ends[start]) if ends[start] and 2 * ends[start] in ends else len(lines)
     parts = [line._replace(text=text) for line, text in zip(lines, texts, strict=True)]
     return Record(
-        header, parts[:start], [line._replace(name=f"the structure of {line.name}") for line in parts[start:]]
+        header, parts[:start], [line._replace(name=f"the structure of {line.name}") for line in parts[start:end]]
     )
 
 
@@ -98,7 +100,8 @@ def to_alignment(records: list[Record], source: Source, with_structure: bool) ->
     if len(set(map(len, rows))) > 1 and _is_dotless(rows):
         rows = _with_dots(rows, path)
     else:
-        check_widths([record.row for record in records], path)
+        remedy = "All rows of an alignment must have the same length. For sequences that are not aligned, use cmtrain."
+        check_widths([record.row for record in records], path, remedy)
     for lines in filter(None, [structure, *(record.structure for record in records)]):
         check_widths([[Line(records[0].header.name, rows[0], 0)], lines], path)
     if structure and with_structure:

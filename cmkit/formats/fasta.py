@@ -13,7 +13,8 @@ from cmkit.sequences import Sequence
 
 _LINE_WIDTH = 60
 #: Brackets, perhaps with pseudoknot letters among them, and perhaps followed by an energy as folding programs print it.
-_STRUCTURE = re.compile(r"\s*+([-.,:_~()<>\[\]{}A-Za-z]++)(?:\s++[(\[{]?\s*+[-+]?\d[^A-Za-z]*+)?\s*+")
+_STRUCTURE = re.compile(r"\s*+([-.,:_~|()<>\[\]{}A-Za-z]++)(?:\s++[(\[{]?\s*+[-+]?\d(?:[A-Za-z]++=|[^A-Za-z])*+)?\s*+")
+_COMMENT = re.compile(r"\s*+(?:[;#]|frequency of mfe|free energy of ensemble|minimum free energy|ensemble diversity)")
 _BRACKET = re.compile(r"[()<\[\]{}]")
 
 
@@ -24,7 +25,8 @@ def structure_in(line: str) -> str | None:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith((";", "#"))
+    """RNAfold's remarks count as comments."""
+    return _COMMENT.match(line) is not None
 
 
 def header_from_file_name(source: Source) -> Header:

@@ -26,7 +26,6 @@ WithStructures = tuple[Sequence, list[Partners]]
 _MARKS = re.compile(r"\s*+(\S++)(?:\s++([(\[{]?)\s*+([-+]?\d*\.\d.*))?\s*+")
 #: RNAsubopt puts the least energy and the range after the sequence.
 _ENERGIES = re.compile(r"(?<!\s)(\s++[-+]?\d++(\.\d++)?){2}\s*+$")
-_REMARK = re.compile(r"\s*(frequency of mfe|free energy of ensemble|minimum free energy|ensemble diversity)", re.I)
 
 
 @dataclass
@@ -96,7 +95,7 @@ def _records_of(alignment: Alignment) -> Iterator[_Record]:
 def _vienna_records(source: Source) -> list[_Record]:
     records: list[_Record] = []
     for number, line in enumerate(source.lines(), 1):
-        if not line.strip() or is_comment(line) or _REMARK.match(line):
+        if not line.strip() or is_comment(line):
             continue
         record, found = records[-1] if records else None, _MARKS.fullmatch(line)
         if record and found and _is_structure(found[1], bool(found[3]), record):

@@ -6,27 +6,34 @@ from collections import defaultdict
 from cmkit.alphabet import INVALID
 from cmkit.formats.residues import Header, Parts, check_letters, parse_header, to_codes
 from cmkit.formats.source import Source, decode_text
+from cmkit.names import Warnings
 
 _OPENING = (b"LOCUS", b"ID")
+_NEXT_RECORD = re.compile(rb"LOCUS\s|ID\s.*;")
 _KEPT = (*_OPENING, b"VERSION", b"DEFINITION", b"DE")
 
 
 def parse_genbank(source: Source) -> Parts:
     fields: dict[bytes, list[str]] = defaultdict(list)
-    header, tag, number, length = None, b"", 0, 0
+    header, tag, number, length, warnings = None, b"", 0, 0, Warnings(source.name)
     for number, line in enumerate(source.byte_lines(), 1):
-        if line.lstrip().startswith(b"//") and (header or line.strip() == b"//"):
-            if fields and not header:
+        is_end = line.lstrip().startswith(b"//") and (header or line.strip() == b"//")
+        if is_end or (header and _NEXT_RECORD.match(line)):
+            if not is_end:
+                _require_whole(source, fields, length, number)
+            elif fields and not header:
                 yield _header_of(fields), bytearray()
+            elif header and _stated_length(fields) not in (None, length):
+                warnings.add(f"{header.name} has {length:,} residues, but states {_stated_length(fields):,}")
             header, tag, length = None, b"", 0
             fields.clear()
-        elif header:
+        if header:
             codes = to_codes(line)
             if INVALID in codes:
                 check_letters(decode_text(line), header.name, source.name, number)
             length += len(codes)
             yield None, codes
-        elif words := line.split(None, 1):
+        elif not is_end and (words := line.split(None, 1)):
             if not line[:1].isspace() or (not fields and words[0] in _OPENING):
                 tag, line = words[0], b"".join(words[1:])
             if tag in (b"ORIGIN", b"SQ"):
@@ -34,9 +41,15 @@ def parse_genbank(source: Source) -> Parts:
                 yield header, bytearray()
             elif tag in _KEPT:
                 fields[tag].append(decode_text(line))
-    if fields and length != _stated_length(fields):
+    if fields:
+        _require_whole(source, fields, length, number)
+
+
+def _require_whole(source: Source, fields: dict[bytes, list[str]], length: int, line: int) -> None:
+    """A record without its `//` is taken only if it has the length that it states."""
+    if length != _stated_length(fields):
         cause = f"the record {_header_of(fields).name} is cut off before its closing '//'."
-        raise source.error(cause, "Download or write the file again.", number)
+        raise source.error(cause, "Download or write the file again.", line)
 
 
 def _opening_line(fields: dict[bytes, list[str]]) -> str:

@@ -18,6 +18,9 @@ class Kind(Enum):
     BINARY_MODEL = "a binary model file"
     OLD_MODEL = "a model in a format other than Infernal 1.1's"
     HMM = "a HMMER profile"
+    GFF = "GFF annotation"
+    PIR = "a PIR file"
+    PHYLIP = "a PHYLIP alignment"
     BARE_SEQUENCE = "a sequence without a name line"
     EMPTY = "an empty file"
     BINARY = "a binary file of an unknown kind"
@@ -34,6 +37,9 @@ SWAPPED = "Are the arguments swapped? See --help for their order."
 REMEDIES = {
     Kind.OLD_MODEL: "Convert it with the cmconvert of Infernal 1.1, or build it again from its alignment.",
     Kind.HMM: "Build a covariance model from the family's alignment with cmbuild.",
+    Kind.GFF: "Give the sequences that it annotates, as FASTA or GenBank.",
+    Kind.PIR: "Convert it to FASTA.",
+    Kind.PHYLIP: "Convert it to Stockholm, Clustal or aligned FASTA.",
     Kind.BARE_SEQUENCE: "Put a line such as '>name' before each sequence.",
     Kind.BINARY: "Give plain text, or text under gzip, bzip2, xz or zstd. Unpack a zip or tar archive first.",
     Kind.EMPTY: "Check the step that wrote it.",
@@ -41,6 +47,7 @@ REMEDIES = {
 
 _COMMENTS = re.compile(rb"\s*+(?:(?!#\s*STOCKHOLM|#=G[FSRC]\s)[#;][^\n]*+\s*+)*+", re.IGNORECASE)
 _OPENINGS = {
+    Kind.PIR: rb">(?:P1|F1|DL|DC|RL|RC|N1|N3|XX);[^>*]++\*",
     Kind.FASTA: rb">",
     Kind.FASTQ: rb"@(?!(?:HD|SQ|PG|RG)\t)",
     Kind.STOCKHOLM: rb"#",
@@ -50,8 +57,10 @@ _OPENINGS = {
     Kind.GENBANK: rb"LOCUS\s|\S+ +Genetic Sequence Data Bank",
     Kind.EMBL: rb"ID\s+\S[^\n]*;",
     Kind.CLUSTAL: rb"CLUSTAL|[^\n]{0,80}multiple sequence alignment",
-    Kind.DOT_BRACKET: rb"(?i:[ACGUTRYMKSWHBVDN]++\s++)++[.(<\[{:,_]",
-    Kind.BARE_SEQUENCE: rb"(?i:[ACGUTN]{10})",
+    Kind.GFF: rb"(?:[^\t\n]++\t){3}\d++\t\d++\t",
+    Kind.PHYLIP: rb"\d++[ \t]++\d++[ \t]*+\n",
+    Kind.DOT_BRACKET: rb"(?i:(?:[ACGUTRYMKSWHBVDN]++[ \t]*+)++\n\s*+)++[.(<\[{:,_]",
+    Kind.BARE_SEQUENCE: rb"(?i:[ACGUTN]{10}|[ACGUTN]++[ \t]*+\n)",
 }
 
 

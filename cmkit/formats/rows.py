@@ -9,6 +9,8 @@ from cmkit.errors import InputError
 from cmkit.sequences import Alignment
 from cmkit.structure import parse_structure
 
+_PAD = "All rows of an alignment must have the same length: restore a missing line, or pad short rows with '-'."
+
 
 class Line(NamedTuple):
     """A part of a row or of an annotation. `block` counts the blank lines before it."""
@@ -31,11 +33,12 @@ def join_rows(lines: list[Line], path: str, width: int | None = None) -> list[li
     """The lines of each row. `width` is that of the annotation, if there is any.
 
     A name that returns after a blank line continues its row, and one that returns within a block starts a new row.
-    If blank lines have been lost or added, so that this fails, the layout that gives even rows is taken.
+    If blank lines have been lost or added, so that this fails, the layout that gives even rows is taken. Only
+    annotation can show that each line is a whole row, since a file that lacks a line or is cut off may look the same.
     """
     by_block = _grouped(lines, [line.block for line in lines])
     if len(set(_widths(by_block)) | {width} - {None}) > 1:
-        for blocks in (list(range(len(lines))), [0] * len(lines)):
+        for blocks in [list(range(len(lines))), [0] * len(lines)][: 1 if width is None else 2]:
             rows = _grouped(lines, blocks)
             if len(set(_widths(rows)) | {width} - {None}) == 1:
                 return rows
@@ -56,7 +59,7 @@ def _widths(rows: list[list[Line]]) -> list[int]:
     return [sum(len(line.text) for line in row) for row in rows]
 
 
-def check_widths(rows: list[list[Line]], path: str | None) -> None:
+def check_widths(rows: list[list[Line]], path: str | None, remedy: str = _PAD) -> None:
     """Refuse the first row whose length is not the commonest, at its first line that differs."""
     widths = _widths(rows)
     if len(set(widths)) < 2:
@@ -65,12 +68,7 @@ def check_widths(rows: list[list[Line]], path: str | None) -> None:
     sound = rows[widths.index(usual)]
     row, width = next((row, width) for row, width in zip(rows, widths, strict=True) if width != usual)
     line = next((own for own, other in zip(row, sound, strict=False) if len(own.text) != len(other.text)), row[-1])
-    raise InputError(
-        f"{line.name} has {width} columns, but {sound[0].name} has {usual}.",
-        "All rows of an alignment must have the same length: pad short ones with '-'.",
-        path,
-        line.number,
-    )
+    raise InputError(f"{line.name} has {width} columns, but {sound[0].name} has {usual}.", remedy, path, line.number)
 
 
 def check_structure(lines: list[Line], path: str) -> None:

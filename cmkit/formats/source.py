@@ -1,17 +1,16 @@
 """The one place where input is opened: compression, encodings and line ends all stop here."""
 
 import codecs
-import io
 import os
 import re
 import sys
 from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
-from typing import IO, Any
 
 from cmkit import limits
 from cmkit.errors import InputError
+from cmkit.formats.compression import decompressed
 from cmkit.formats.kinds import MODELS, REMEDIES, SEQUENCES, SWAPPED, Kind, is_binary_model, kind_of
 
 FilePath = str | os.PathLike[str]
@@ -19,13 +18,6 @@ FilePath = str | os.PathLike[str]
 BLOCK_BYTES = 1 << 20
 _HEAD_BYTES = 1 << 16
 _NO_BREAK_SPACE = "\xa0".encode()
-_COMPRESSIONS = {
-    b"\x1f\x8b": "gz",
-    b"BZh": "bz2",
-    b"\xfd7zXZ\0": "xz",
-    b"\x28\xb5\x2f\xfd": "zst",
-    b"\x50\x2a\x4d\x18": "zst",  # the skippable frame that pzstd starts with
-}
 _WIDE_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -101,21 +93,6 @@ def read_lines(path: FilePath) -> Iterator[str]:
         yield from source.lines()
 
 
-class _Rewound(io.RawIOBase):
-    """A stream with the bytes that were taken from its start put back, which a pipe cannot do itself."""
-
-    def __init__(self, taken: bytes, stream: IO[bytes]) -> None:
-        self._taken, self._stream = io.BytesIO(taken), stream
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._taken.read(len(buffer)) or self._stream.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
 def _read_blocks(path: FilePath, name: str) -> Generator[bytes, None, None]:
     try:
         with ExitStack() as stack:
@@ -125,29 +102,12 @@ def _read_blocks(path: FilePath, name: str) -> Generator[bytes, None, None]:
                 raise InputError("it is closed.", "Name a file, or pipe one in.", name)
             else:
                 stream = sys.stdin.buffer  # type: ignore[assignment]
-            yield from _decompressed(stream, name)
+            yield from decompressed(stream, name, BLOCK_BYTES)
     except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}.", "Check its name and permissions.", name) from None
-
-
-def _decompressed(stream: IO[bytes], name: str) -> Iterator[bytes]:
-    block = stream.read(max(map(len, _COMPRESSIONS)))
-    compression = next((kind for magic, kind in _COMPRESSIONS.items() if block.startswith(magic)), None)
-    if compression is None:
-        yield block
-        yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
-        return
-    from xopen import xopen
-
-    try:
-        with xopen(io.BufferedReader(_Rewound(block, stream)), "rb", threads=0, format=compression) as content:
-            yield from iter(lambda: content.read(BLOCK_BYTES), b"")
-    except MemoryError:
-        raise
-    except Exception as error:  # each library has errors of its own, with no common base
-        fault = "cut off" if isinstance(error, EOFError) else f"damaged ({error})"
-        cause = f"the compressed ({compression}) stream is {fault}."
-        raise InputError(cause, "Download or compress the file again.", name) from None
+        remedy = "Check its name and permissions."
+        if re.fullmatch("[ACGUTN]{6,}", name, re.IGNORECASE):
+            remedy = "If this is a sequence, put it in a file; in Python, cmkit.Sequence(name, residues) will do too."
+        raise InputError(f"cannot read it: {error.strerror}.", remedy, name) from None
 
 
 def _gather(blocks: Iterator[bytes]) -> bytes:

@@ -87,6 +87,7 @@ def test_repeated_names_stay_distinct(text):
     ("text", "structure"),
     [
         (">x\nGGGAAAUCC\n(((...))) ( -1.20)\n", "(((...)))"),
+        (">x\nGGGAAAUCC\n(((...))) ( -1.20)\n.((...)). { -0.30 d=0.83}\n frequency of mfe 0.6\n", "(((...)))"),
         (">x\nGGG\nAAA\nUCC\n(((\n...\n)))\n", "(((...)))"),
         (">x\nGGGAAA\nUCC\n<<<...\n>>>\n", "<<<...>>>"),
         (">x\nGGG\nAAAUCC\n...\n((..))\n", "...((..))"),
@@ -135,6 +136,9 @@ def test_a_family_is_aligned_if_its_content_says_so(saved, text, is_aligned):
         (f"{HEAD}//\n", 1, "no sequences"),
         (f"{HEAD}#=GF SQ 3\na ACGU\n", 3, "cut off after 1 of its 3"),
         ("CLUSTAL\n\na ACGU\nb ACG\nc ACGU\n", 4, "b has 3 columns"),
+        (f"{HEAD}a AC\nb AC\nc AC\n\na GU\nc GU\n//\n", 3, "b has 2 columns, but a has 4"),
+        ("CLUSTAL\n\na AC\nb AC\nc AC\n\na GU\nb GU\n", 5, "c has 2 columns"),
+        (">a\nACGU\n>b\nACGUU\n", 4, "use cmtrain"),
         ("CLUSTAL\n\x0c\n", 1, "no sequences"),  # found by fuzzing
         (">a\nAC-U\n>b\nACG\n>c\nACGU\n", 4, "b has 3 columns"),
         (">a\nGAAAC\n(..)\n", 3, "the structure of a has 4 columns"),

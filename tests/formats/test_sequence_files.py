@@ -20,6 +20,10 @@ from cmkit.pieces import join_pieces
 from cmkit.sequences import Sequence
 
 TARGETS = [("one.1", "the first", "ACGUACGUACGGNRY"), ("two", "", "UUUUGGGGCC")]
+RNAFOLD = (
+    "ACGUNACGU\n((.....)) ( -1.20)\n{(.,.|.)} [ -1.50]\n.(.....). { -0.30 d=0.83}\n((.....)) { -1.20 MEA=7.10}\n"
+    " frequency of mfe structure in ensemble 0.61; ensemble diversity 1.20\n"
+)
 
 
 def fields(sequences):
@@ -46,6 +50,7 @@ def test_every_format_in_every_form(saved, suffix, form):
         "; a comment\n# another\n>a x\n;third\nACGUNACGU\n",
         ">a x\nACGUNACGU\n((.....)) ( -1.20)\n",
         ">a x\nACGUNACGU\n.........\n",
+        f">a x\n{RNAFOLD}",
         "@a x\nACGT.ACGT\n+\nIIIIIIIII\n",
         "# STOCKHOLM 1.0\n#=GS a DE x\na AC-GUN.acgu\n#=GC SS_cons <<.........\n//\n",
         "LOCUS       a  9 bp\nDEFINITION  x.\nVERSION     .\nORIGIN\n 1 acgtnacgt\n",
@@ -102,6 +107,11 @@ def test_distinct_names_are_distinct(names):
         ("@a\nACGT\n", 1, "cut off"),
         ("@a\nACGT\n+\nIIII\nACGT\n", 5, "should start here"),
         ("LOCUS       a 20 bp\nORIGIN\n 1 acgt\n", 3, "cut off"),
+        ("LOCUS       a 20 bp\nORIGIN\n 1 acgt\nLOCUS       b 2 bp\n", 4, "a is cut off"),
+        (">RL;a\na tRNA\nACGU*\n", 1, "PIR"),
+        ("##gff-version 3\nchr\t.\tgene\t1\t9\t.\t+\t.\tID=a\n", 1, "GFF"),
+        (" 1 4\na         ACGU\n", 1, "PHYLIP"),
+        ("ACGU\n", 1, "'>name'"),
         ("LOCUS       a 12 aa\nORIGIN\n 1 mkvlaagief pq\n//\n", 3, "protein"),
         ("LOCUS       a 20 bp\nCONTIG      join(b:1..20)\n//\n", None, "no sequence"),
         ("", None, "empty"),
@@ -128,6 +138,30 @@ def test_cut_off_and_damaged_streams(saved, name):
         list(read_sequences(saved(packed[:-30])))
     with pytest.raises(InputError, match="stream is (damaged|cut off)"):
         list(read_sequences(saved(packed[:6] + bytes(40) + packed[46:])))
+
+
+@pytest.mark.parametrize("size", [7, 1 << 20])
+@pytest.mark.parametrize("name", COMPRESSIONS)
+def test_every_stream_of_a_joined_file_is_read_or_refused(saved, monkeypatch, name, size):
+    monkeypatch.setattr(source, "BLOCK_BYTES", size)
+    first, second = (COMPRESSIONS[name](text) for text in (b">a\n" + b"ACGU" * 50 + b"\n", b">b\nGGCC\n"))
+    for padding in (b"", bytes(4)):
+        found = read_sequences(saved(first + padding + second + padding))
+        assert [(one.name, len(one)) for one in found] == [("a", 200), ("b", 4)]
+    for rest in (b"?" + second[1:], second[:-3], b">b\nGGCC\n"):
+        with pytest.raises(InputError, match="stream is (damaged|cut off)"):
+            list(read_sequences(saved(first + rest)))
+
+
+@pytest.mark.parametrize("suffix", ["gb", "embl"])
+def test_whole_records_need_no_closing_line(saved, suffix):
+    text = (SAMPLES / f"targets.{suffix}").read_text()
+    assert fields(read_sequences(saved(text.replace("\n//", "")))) == TARGETS
+
+
+def test_a_record_of_another_length_than_it_states_gets_a_warning(saved, caplog):
+    assert fields(read_sequences(saved("LOCUS       a 15 bp\nORIGIN\n 1 acgt\n//\n"))) == [("a", "", "ACGU")]
+    assert "a has 4 residues, but states 15" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["missing", "."])
