@@ -2,16 +2,31 @@
 
 from dataclasses import dataclass, field
 
-from cmkit.alphabet import Codes, decode
+from cmkit.alphabet import ANY, GAP, INVALID, MISSING, Codes, decode, encode
+from cmkit.errors import InputError
 
 
-@dataclass(frozen=True, eq=False, slots=True)
 class Sequence:
-    """One unaligned sequence, held as residue codes without gaps."""
+    """One unaligned sequence. It is made from letters, of either case and with T or U, or from their codes."""
 
-    name: str
-    codes: Codes
-    description: str = ""
+    __slots__ = ("name", "codes", "description")
+
+    def __init__(self, name: str, residues: str | Codes, description: str = "") -> None:
+        self.name, self.description = name, description
+        self.codes = _codes_of(residues, name) if isinstance(residues, str) else residues
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<Sequence {self.name}: {len(self):,} residues>"
+
+    @property
+    def _key(self) -> tuple[str, bytes, str]:
+        return self.name, self.codes.tobytes(), self.description
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -20,6 +35,15 @@ class Sequence:
     def residues(self) -> str:
         """Upper-case RNA letters."""
         return decode(self.codes)
+
+
+def _codes_of(letters: str, name: str) -> Codes:
+    """Without spaces and gaps."""
+    letters = "".join(letters.split())
+    codes = encode(letters)
+    if INVALID in codes:
+        raise InputError(f"{letters[codes.argmax()]!r} in {name} is not a nucleotide.", "Give DNA or RNA letters.")
+    return codes[(codes != GAP) & (codes != MISSING)].clip(max=ANY)
 
 
 @dataclass

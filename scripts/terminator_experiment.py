@@ -65,7 +65,7 @@ def complementarity(tests: list[Sequence]) -> Floats:
 
 def methods(train: list[Sequence], tests: list[Sequence]) -> Iterator[tuple[str, Floats]]:
     def bits(grammar: scfg.Grammar | str) -> Floats:
-        return np.array([score.bits for score in scfg.score(grammar, tests)])
+        return np.array([score.score_bits for score in scfg.score(grammar, tests)])
 
     yield "complementarity", complementarity(tests)
     yield "interpolated Markov model", markov_bits(train, tests)

@@ -13,6 +13,7 @@ from cmkit.aligning.matrix import Crossings
 from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import Codes, reverse_complement
 from cmkit.errors import InputError
+from cmkit.kernels.codes import MODE_L, MODE_R, MODE_T
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.names import Warnings
@@ -29,7 +30,6 @@ _FAR_BETTER_BITS = 10.0
 _DECISIVE_BITS = 30.0
 #: Residues in one task on threads, and on a cluster.
 _TASK_RESIDUES, _CLUSTER_TASK_RESIDUES = 1_000, 10_000
-_TRUNCATIONS = ("no", "3'", "5'", "5'&3'")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +46,6 @@ class AlignSettings:
     free_ends: bool = False
     keep_parses: bool = False
 
-    def __post_init__(self) -> None:
-        if not (0 < self.tau < 1 and self.matrix_mb > 0):
-            raise InputError("tau must lie between 0 and 1, and the memory budget above 0.")
-
 
 @dataclass(frozen=True, slots=True)
 class SequenceScore:
@@ -60,12 +56,13 @@ class SequenceScore:
     #: The consensus positions [model_start, model_end), from the first that holds a residue to the last.
     model_start: int
     model_end: int
-    #: The ends at which the RNA is cut off: "no", "5'", "3'" or "5'&3'".
-    truncated: str
+    #: Whether the RNA is cut short at its 5' and at its 3' end.
+    cut_5: bool
+    cut_3: bool
     score_bits: float
     mean_posterior: float | None
-    #: "-" if the reverse complement was aligned, else "+".
-    strand: str
+    #: -1 if the reverse complement was aligned, else 1.
+    strand: int
     seconds: float = field(compare=False)
 
 
@@ -145,10 +142,11 @@ class _Worker:
             sequence.name,
             len(sequence),
             *row.span,
-            _TRUNCATIONS[parse.mode],
+            parse.mode in (MODE_R, MODE_T),
+            parse.mode in (MODE_L, MODE_T),
             parse.score_bits + refund,
             None if parse.posteriors is None else float(parse.posteriors.sum()) / max(len(sequence), 1),
-            "+" if aligned is sequence else "-",
+            1 if aligned is sequence else -1,
             time.perf_counter() - started,
         )
         return Outcome(row, score, reverse_bits + refund, parse if settings.keep_parses else None)

@@ -1,11 +1,13 @@
 """Giving models their E-value parameters: what cmcalibrate does."""
 
 from cmkit.api.inputs import Models, as_models
+from cmkit.api.options import checked
 from cmkit.building import calibration
 from cmkit.building.calibration_simulation import Simulation
 from cmkit.model.cm import Model
 
 
+@checked
 def calibrate(
     models: Models, *, megabases: float | None = None, seed: int = calibration.SEED, cpu: int | None = None
 ) -> list[Model]:

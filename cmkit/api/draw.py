@@ -2,7 +2,8 @@
 
 import os
 
-from cmkit.api.inputs import Models, as_model
+from cmkit.api.inputs import Models, as_model, paths_in
+from cmkit.api.options import checked
 from cmkit.draw.guide_tree import draw_guide_tree
 from cmkit.draw.picture import Picture, format_of
 from cmkit.draw.structure import draw_structure
@@ -10,6 +11,7 @@ from cmkit.formats.sink import open_output
 from cmkit.formats.source import FilePath
 
 
+@checked
 def draw_model(
     model: Models, *, output: FilePath | None = None, format: str | None = None, tree: bool = False
 ) -> Picture:
@@ -20,6 +22,6 @@ def draw_model(
     picture = (draw_guide_tree if tree else draw_structure)(as_model(model))
     if output is not None:
         content = picture.to_bytes(format or format_of(os.fspath(output)))
-        with open_output(output, [model], binary=True) as stream:
+        with open_output(output, paths_in(model), binary=True) as stream:
             stream.write(content)
     return picture

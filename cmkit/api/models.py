@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from cmkit.api.inputs import Models, as_models
+from cmkit.api.inputs import Models, as_models, paths_in
+from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
 from cmkit.formats.hmm_text import format_hmm
 from cmkit.formats.kinds import MODELS
@@ -27,6 +28,7 @@ from cmkit.model.summary import (
 _FORMATTERS = {"text": format_model, "binary": format_binary, "hmm": format_hmm}
 
 
+@checked
 def fetch_models(path: FilePath, keys: str | Iterable[str], *, output: FilePath | None = None) -> list[Model]:
     """The models with these names or accessions, in the order of the file. `output` gets their text as it stands."""
     found = find_models(path, [keys] if isinstance(keys, str) else keys)
@@ -44,16 +46,16 @@ def index_models(path: FilePath) -> int:
     return len(entries)
 
 
+@checked
 def write_models(models: Models, output: FilePath, *, format: Literal["text", "binary", "hmm"] = "text") -> None:
     """Write models in Infernal's text or binary format, or only their filter HMMs in HMMER's."""
-    if format not in _FORMATTERS:
-        raise InputError(f"{format} is not a model format.", f"Choose from {', '.join(_FORMATTERS)}.")
-    inputs = models if isinstance(models, list | tuple) else [models]
-    with open_output(output, inputs, binary=format == "binary") as stream:
+    require_choice("format", format, _FORMATTERS)
+    with open_output(output, paths_in(models), binary=format == "binary") as stream:
         for model in as_models(models):
             stream.write(_FORMATTERS[format](model))  # type: ignore[operator]
 
 
+@checked
 def press_models(path: FilePath, *, force: bool = False) -> int:
     """Write the pressed files beside a model file, so that it loads faster, and return the number of models."""
     name = os.fspath(path)
@@ -73,6 +75,7 @@ def press_models(path: FilePath, *, force: bool = False) -> int:
     return len(write_pressed(name, models()))
 
 
+@checked
 def summarise_models(
     models: Models,
     *,

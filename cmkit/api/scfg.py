@@ -2,16 +2,16 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import tee
 from typing import TypeVar
 
-from cmkit.api.inputs import Models, Sequences, as_folded, as_model, as_pieces, as_sequences
+from cmkit.api.inputs import Models, Sequences, as_folded, as_model, as_pieces, as_sequences, naming_file, paths_in
+from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
-from cmkit.formats.folded import partners_in
 from cmkit.formats.sink import open_output
-from cmkit.formats.source import FilePath, read_lines
+from cmkit.formats.source import FilePath, name_of, read_lines
 from cmkit.parallel import ordered_map
 from cmkit.scfg import defaults, folding
 from cmkit.scfg.analysis import Diagnosis, diagnose
@@ -47,7 +47,7 @@ def read_grammar(grammar: Grammar | FilePath) -> Grammar:
     if name != "-" and not os.path.exists(name):
         remedy = f"Give a file, or one of {', '.join(builtin_names())}."
         raise InputError("there is no such file or built-in grammar.", remedy, name)
-    return parse_grammar(read_lines(name), "standard input" if name == "-" else name)
+    return parse_grammar(read_lines(name), name_of(name))
 
 
 def from_text(text: str) -> Grammar:
@@ -60,9 +60,9 @@ def from_model(model: Models) -> Grammar:
     return grammar_of_model(as_model(model))
 
 
-def write_grammar(grammar: Grammar, output: FilePath, *, comments: Iterable[str] = ()) -> None:
-    with open_output(output) as stream:
-        stream.writelines(f"{line}\n" for line in grammar_lines(grammar, comments))
+def write_grammar(grammar: Grammar | FilePath, output: FilePath, *, comment: str = "") -> None:
+    with open_output(output, paths_in(grammar)) as stream:
+        stream.writelines(f"{line}\n" for line in grammar_lines(read_grammar(grammar), [comment]))
 
 
 def check(grammar: Grammar | FilePath) -> Diagnosis:
@@ -77,6 +77,7 @@ def cnf(grammar: Grammar | FilePath) -> Grammar:
     return chomsky_normal_form(read_grammar(grammar))
 
 
+@checked
 def sample(
     grammar: Grammar | FilePath, *, count: int = 10, seed: int = 0, max_length: int = defaults.LONGEST_SAMPLE
 ) -> Iterator[Folded]:
@@ -89,7 +90,12 @@ def _each(job: Callable[[Sequence], Result], sequences: Sequences, cpu: int | No
         with naming(sequence):
             return job(sequence)
 
-    return ordered_map(named, map(parsable, as_sequences(sequences)), cpu)
+    return _from_file(ordered_map(named, map(parsable, as_sequences(sequences)), cpu), sequences)
+
+
+def _from_file(results: Iterator[Result], sequences: Sequences) -> Iterator[Result]:
+    with naming_file(sequences):
+        yield from results
 
 
 def _background(grammar: Grammar, sequences: Sequences | None, order: int) -> Background:
@@ -100,6 +106,7 @@ def _background(grammar: Grammar, sequences: Sequences | None, order: int) -> Ba
     return UNIFORM if sequences is None else estimate_background(as_pieces(sequences), order)
 
 
+@checked
 def score(
     grammar: Grammar | FilePath,
     sequences: Sequences,
@@ -123,6 +130,7 @@ def score(
     return _each(job, sequences, cpu)
 
 
+@checked
 def parse(
     grammar: Grammar | FilePath,
     sequences: Sequences,
@@ -157,29 +165,30 @@ def parse(
 
 def as_examples(given: Sequences) -> list[Example]:
     """Of several structures of one sequence, the first is taken."""
-    if isinstance(given, Iterator):
-        given = list(given)
-    if isinstance(given, list | tuple) and given and all(isinstance(item, Folded | Parsed) for item in given):
-        pairs = ((item.sequence, item.structure) for item in given)
-        return [Example(one, partners_in(one.name, one.residues, structure)) for one, structure in pairs]
     return [Example(sequence, *structures[:1]) for sequence, structures in as_folded(given)]
 
 
+@checked
 def train(
     grammar: Grammar | FilePath,
     sequences: Sequences,
     *,
-    prior: float = defaults.PRIOR,
+    prior_weight: float = defaults.PRIOR,
     iterations: int = defaults.ITERATIONS,
     tolerance: float = defaults.TOLERANCE,
     cpu: int | None = None,
 ) -> Grammar:
-    """Estimate a grammar's probabilities. Structures that come with the sequences are kept to."""
-    return train_grammar(
-        read_grammar(grammar), as_examples(sequences), TrainSettings(prior, iterations, tolerance, cpu)
-    )
+    """Estimate a grammar's probabilities. Structures that come with the sequences are kept to.
+
+    The weights that the grammar has now count as `prior_weight` observations of each distribution.
+    """
+    settings = TrainSettings(prior_weight, iterations, tolerance, cpu)
+    grammar, examples = read_grammar(grammar), as_examples(sequences)
+    with naming_file(sequences):
+        return train_grammar(grammar, examples, settings)
 
 
+@checked
 def refine(
     grammar: Grammar | FilePath,
     sequences: Sequences,
@@ -187,28 +196,30 @@ def refine(
     add: int,
     by: str = "kl",
     seed: int = 0,
-    prior: float = defaults.PRIOR,
+    prior_weight: float = defaults.PRIOR,
     iterations: int = defaults.ITERATIONS,
     tolerance: float = defaults.TOLERANCE,
     cpu: int | None = None,
 ) -> Iterator[Grammar]:
     """Add nonterminals, chosen by kl, chi2 or random. Yields the trained grammar, then again after each addition."""
-    _require_choice(by, defaults.HEURISTICS)
-    settings = TrainSettings(prior, iterations, tolerance, cpu)
-    return refinements(read_grammar(grammar), as_examples(sequences), add, by, seed, settings)
+    require_choice("by", by, defaults.HEURISTICS)
+    settings = TrainSettings(prior_weight, iterations, tolerance, cpu)
+    stages = refinements(read_grammar(grammar), as_examples(sequences), add, by, seed, settings)
+    return _from_file(stages, sequences)
 
 
+@checked
 def scan(
     grammar: Grammar | FilePath,
     genome: Sequences,
     *,
     window: int | None = None,
-    min_bits: float = defaults.SCAN_BITS,
+    score_bits: float = defaults.SCAN_BITS,
     background: Sequences | None = None,
     order: int = defaults.BACKGROUND_ORDER,
     cpu: int | None = None,
 ) -> Iterator[Window]:
-    """The windows of both strands that reach `min_bits`, and that no overlapping window of their strand beats.
+    """The windows of both strands that reach `score_bits`, and that no overlapping window of their strand beats.
 
     The Markov background is estimated from the start of the genome, unless other sequences are given.
     """
@@ -224,9 +235,10 @@ def scan(
         chain = estimate_background(ahead, order)
     else:
         chain = _background(grammar, background, order)
-    return scan_windows(compiled, pieces, chain, width, min_bits, cpu)
+    return scan_windows(compiled, pieces, chain, width, score_bits, cpu)
 
 
+@checked
 def fold(
     sequences: Sequences,
     *,
@@ -239,7 +251,7 @@ def fold(
 
     A greater `gamma` makes mea predict more pairs. The default grammar is the built-in zuker.
     """
-    _require_choice(method, defaults.FOLDING_METHODS)
+    require_choice("method", method, defaults.FOLDING_METHODS)
     if method == "nussinov":
         return _each(lambda one: Folded(one, to_dot_bracket(folding.most_pairs(one.codes))), sequences, cpu)
     chosen = builtin_grammar(defaults.FOLDING_GRAMMAR) if grammar is None else read_grammar(grammar)
@@ -253,8 +265,3 @@ def fold(
         return Folded(sequence, structure, None if chosen.stochastic else free_energy(chart.bits))
 
     return _each(job, sequences, cpu)
-
-
-def _require_choice(given: str, choices: tuple[str, ...]) -> None:
-    if given not in choices:
-        raise InputError(f"{given!r} is not a method.", f"Choose from {', '.join(choices)}.")

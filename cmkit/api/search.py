@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, TypedDict, Unpack, get_args
 
 from cmkit.api.inputs import Alignments, Models, Sequences, as_models_or_alignments, as_pieces
+from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
 from cmkit.formats.name_lists import read_clans
 from cmkit.formats.source import FilePath
@@ -26,48 +27,56 @@ _STRANDS = {None: (1, -1), 1: (1,), -1: (-1,)}
 class SearchOptions(TypedDict, total=False):
     """The keywords of `search` and `scan`."""
 
-    #: Report hits up to this E-value (10), or from this score on.
-    e_value: float
-    score_bits: float
-    #: Mark hits as included up to this E-value (0.01), or from this score on.
-    include_e_value: float
-    include_score_bits: float
-    #: Report and include by each model's own cutoff, in place of those four.
-    cutoff: _Cutoff
-    #: The search space in Mb, in place of the true one.
-    z_mb: float
-    #: The filters, from strict to none: rfam, default, mid, nohmm, max.
+    e_value: float | None
+    score_bits: float | None
+    include_e_value: float | None
+    include_score_bits: float | None
+    cutoff: _Cutoff | None
+    search_space_mb: float | None
     preset: _Preset
-    #: Match the whole model (False); score by CYK (False); correct for biased composition (True).
-    glocal: bool
+    local: bool
     cyk: bool
     null3: bool
-    #: Score with the HMM alone. By default only a model without base pairs is.
-    hmm_only: bool
-    #: Find RNAs that the end of a sequence cuts short (True).
+    hmm_only: bool | None
     truncated: bool
-    #: Search one strand only: 1 or -1.
-    strand: Literal[1, -1]
-    #: Drop a hit if a better one of another model overlaps it (False); with `clans`, of its own clan.
+    strand: Literal[1, -1] | None
     remove_overlaps: bool
-    #: A clan file, or each model's clan by the model's name.
-    clans: FilePath | Mapping[str, str]
-    #: Threads (all cores), or the address of a dask scheduler.
+    clans: FilePath | Mapping[str, str] | None
     cpu: int | None
     scheduler: str | None
 
 
+@checked
 def search(models: Models | Alignments, targets: Sequences, **options: Unpack[SearchOptions]) -> list[Hit]:
     """As cmsearch: the hits of each model in turn, best first. E-values count chance hits of one model in all targets.
 
     An alignment may stand for a model. The targets are read once, and never held in memory as a whole.
+
+    e_value=10, score_bits: report hits up to this E-value, or else from this score on.
+    include_e_value=0.01, include_score_bits: the same for the hits that are included as significant.
+    cutoff: "GA", "TC" or "NC", to report and include by each model's own score in place of those four.
+    search_space_mb: the size of the search, in place of the true one.
+    preset="default": the filters. From strict to none: "rfam", "default", "mid", "nohmm", "max".
+    local=True: match any part of a model, not only the whole.
+    cyk=False: score the best parse, not the sum over all.
+    null3=True: correct scores for biased composition.
+    hmm_only: score with the HMM alone. By default only a model without base pairs is scored so.
+    truncated=True: find RNAs that the end of a sequence cuts short.
+    strand: 1 or -1, to search only that one.
+    remove_overlaps=False: drop a hit if a better one of another model overlaps it.
+    clans: a clan file, or each model's clan by its name. Only hits of one clan then remove each other.
+    cpu, scheduler: the number of threads, or the address of a dask scheduler.
     """
     engine, clans = _prepare(models, options)
     return _kept([hit for result in engine.by_model(as_pieces(targets)) for hit in result.hits], options, clans)
 
 
+@checked
 def scan(models: Models | Alignments, targets: Sequences, **options: Unpack[SearchOptions]) -> Iterator[Hit]:
-    """As cmscan: each target's hits once it is done, best first. E-values count those of all models in one target."""
+    """As cmscan: each target's hits once it is done, best first. E-values count those of all models in one target.
+
+    The keywords are those of `search`.
+    """
     engine, clans = _prepare(models, options)
     return (hit for result in engine.by_target(as_pieces(targets)) for hit in _kept(result.hits, options, clans))
 
@@ -80,7 +89,7 @@ def _prepare(models: Models | Alignments, options: SearchOptions) -> tuple[Engin
     _check(options)
     settings = Settings(
         preset=options.get("preset", "default"),
-        glocal=options.get("glocal", False),
+        glocal=not options.get("local", True),
         cyk=options.get("cyk", False),
         null3=options.get("null3", True),
         hmm_only=options.get("hmm_only"),
@@ -90,12 +99,12 @@ def _prepare(models: Models | Alignments, options: SearchOptions) -> tuple[Engin
     cutoff = options.get("cutoff")
     plan = Plan(
         settings=settings,
-        report=Threshold(options.get("e_value", Plan.report.e_value), options.get("score_bits"), cutoff),
+        report=Threshold(options.get("e_value") or Plan.report.e_value, options.get("score_bits"), cutoff),
         include=Threshold(
-            options.get("include_e_value", Plan.include.e_value), options.get("include_score_bits"), cutoff
+            options.get("include_e_value") or Plan.include.e_value, options.get("include_score_bits"), cutoff
         ),
         strands=_STRANDS[options.get("strand")],
-        z_mb=options.get("z_mb"),
+        z_mb=options.get("search_space_mb"),
         cpu=options.get("cpu"),
         scheduler=options.get("scheduler"),
     )
@@ -107,18 +116,14 @@ def _prepare(models: Models | Alignments, options: SearchOptions) -> tuple[Engin
 def _check(options: Mapping[str, object]) -> None:
     if unknown := sorted(options.keys() - SearchOptions.__annotations__.keys()):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    given = {name: value for name, value in options.items() if value is not None}
     for name, choices in (("preset", get_args(_Preset)), ("cutoff", get_args(_Cutoff)), ("strand", (1, -1))):
-        if name in given and given[name] not in choices:
-            raise InputError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(repr, choices))}.")
-    for name in ("e_value", "include_e_value", "z_mb"):
-        if isinstance(value := given.get(name), int | float) and not value > 0:
-            raise InputError(f"{name} must be above 0.")
+        if name in options:
+            require_choice(name, options[name], choices)
     for names in (("e_value", "score_bits", "cutoff"), ("include_e_value", "include_score_bits", "cutoff")):
-        if len(present := [name for name in names if name in given]) > 1:
+        if len(present := [name for name in names if name in options]) > 1:
             raise InputError(f"{' and '.join(present)} cannot be used together.", "Choose one.")
-    if given.get("hmm_only") and (given.get("glocal") or given.get("preset") in ("nohmm", "max")):
-        raise InputError("hmm_only cannot be used with glocal, or with a preset that has no HMM.", "Choose one.")
+    if options.get("hmm_only") and (not options.get("local", True) or options.get("preset") in ("nohmm", "max")):
+        raise InputError("hmm_only cannot be used with local=False, or with a preset that has no HMM.", "Choose one.")
 
 
 def ready_models(given: Models | Alignments, settings: Settings, cpu: int | None) -> list[Model]:

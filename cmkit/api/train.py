@@ -4,13 +4,15 @@ import os
 from dataclasses import replace
 from typing import Literal
 
-from cmkit.api.inputs import Alignments, Models, Sequences, as_family, as_model
+from cmkit.api.inputs import Alignments, Models, Sequences, as_family, as_model, naming_file
+from cmkit.api.options import checked
 from cmkit.building.builder import name_from_path
 from cmkit.building.settings import BuildSettings, PriorName, StructureSource, Weighting
 from cmkit.sequences import Alignment
 from cmkit.training.trainer import Training, TrainSettings, train_model
 
 
+@checked
 def train(
     sequences: Sequences | Alignments,
     *,
@@ -23,6 +25,7 @@ def train(
     weighting: Weighting = "position",
     effective: float | Literal["entropy", "all"] = "entropy",
     starts: int = 3,
+    iterations: int = 30,
     seed: int = 1,
     calibrate: bool = True,
     cpu: int | None = None,
@@ -31,7 +34,8 @@ def train(
 
     Training starts from the `init` model if there is one, or else from the alignment, or else from nothing, `starts`
     times. `fix_structure` trains only the probabilities; `viterbi` counts only each sequence's best parse. `prior` is
-    "mixture", "laplace", or "none" for maximum likelihood. The other options are those of `build`.
+    "mixture", "laplace", or "none" for maximum likelihood. `iterations` limits each stage.
+    The other options mean what they do in `build`.
     """
     build = BuildSettings(
         name=name,
@@ -42,7 +46,9 @@ def train(
         calibrate=calibrate,
         cpu=cpu,
     )
-    settings = TrainSettings(fix_structure=fix_structure, viterbi=viterbi, starts=starts, seed=seed)
+    settings = TrainSettings(
+        fix_structure=fix_structure, viterbi=viterbi, starts=starts, most_iterations=iterations, seed=seed
+    )
     return train_with(sequences, init, build, settings)
 
 
@@ -52,4 +58,5 @@ def train_with(
     source, first = as_family(sequences), None if init is None else as_model(init)
     if not (build.name or first or isinstance(source, Alignment)) and isinstance(sequences, str | os.PathLike):
         build = replace(build, name=name_from_path(os.fspath(sequences)))
-    return train_model(source, build, settings, first)
+    with naming_file(sequences):
+        return train_model(source, build, settings, first)

@@ -64,13 +64,11 @@ class BuildSettings:
         for field, kind in (("structure", StructureSource), ("weighting", Weighting), ("prior", PriorName)):
             if getattr(self, field) not in get_args(kind):
                 raise InputError(f"{field} is {getattr(self, field)!r}.", f"Choose from {', '.join(get_args(kind))}.")
-        if not (0 <= self.symfrac <= 1 and 0 <= self.fragthresh <= 1):
-            raise InputError("symfrac and fragthresh must lie between 0 and 1.")
         if self.effective not in ("entropy", "all") and (
             isinstance(self.effective, str) or not 0 <= self.effective <= MOST_EFFECTIVE
         ):
             raise InputError(f"effective is {self.effective!r}.", "Give 'entropy', 'all' or a number of sequences.")
-        if any(value is not None and not value > 0 for value in (self.entropy_bits, self.most_effective)):
-            raise InputError("the entropy target (--ere) and the most sequences (--emaxseq) must be above 0.")
+        if self.most_effective is not None and (not self.most_effective or self.most_effective < self.least_effective):
+            raise InputError("the most sequences (--emaxseq) must be above 0, and at least the fewest (--eminseq).")
         if self.band_betas[0] < self.band_betas[1]:
             raise InputError("the first tail loss (--beta1) must be at least the second (--beta2).")

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from cmkit.cli.options import GIVEN, INPUT, OUTPUT, check_files
-from cmkit.cli.signals import Stopped, stop_on_signals
+from cmkit.cli.signals import Stopped, stop_on_signals, stop_unwinding
 from cmkit.errors import CmkitError, InputError
 from cmkit.formats.kinds import SEQUENCES, SWAPPED
 from cmkit.formats.sink import is_stream, remove_partial_files
@@ -152,8 +152,6 @@ def _status_of(command: click.Command, name: str) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except Stopped as stop:
-        return 128 + stop.args[0]
     except BrokenPipeError:
         return 141
     except Exception as error:
@@ -167,9 +165,13 @@ def _status_of(command: click.Command, name: str) -> int:
 def run(command: click.Command, name: str) -> NoReturn:
     """Run a command and leave at once, without waiting for kernels in other threads or for Python to tidy up."""
     _prepare_streams()
-    stop_on_signals()
     _show_messages(name)
-    status = _status_of(command, name)
+    try:
+        stop_on_signals()
+        status = _status_of(command, name)
+        stop_unwinding()
+    except Stopped as stop:
+        status = 128 + stop.args[0]
     remove_partial_files()
     sys.stderr.flush()
     os._exit(status)

@@ -95,7 +95,7 @@ def command(model_path: str, sequence_path: str, output: str, **given: Any) -> N
         trees = given["tfile"] and ParseTreeWriter(model, settings.local, settings.truncated, files["tfile"])
         rows, scores = [], []
         outcomes = align_each(model, as_sequences(sequence_path), settings, given["cpu"], given["scheduler"])
-        for outcome in tracked(outcomes, "aligning", unit=" sequences"):
+        for outcome in tracked(outcomes, "aligning"):
             rows.append(outcome.row)
             scores.append(outcome.score)
             if trees and outcome.parse:

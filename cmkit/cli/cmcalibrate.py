@@ -102,7 +102,7 @@ def command(
             logging.getLogger("cmkit").info(f"these options call for a full simulation, of {simulation.megabases} Mb")
         report.write("\n".join([*lines, tables.FIT_HEADING]))
         seed = seed or secrets.randbits(32)
-        with progress("calibrating", len(models), "model") as advance:
+        with progress("calibrating", len(models)) as advance:
             for number, model in enumerate(models):
                 model = calibrate(model, effort=THOROUGH, simulation=simulation, seed=seed, cpu=cpu, advance=advance)
                 models[number] = replace(model, commands=(*model.commands, command_line()))

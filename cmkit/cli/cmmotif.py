@@ -28,17 +28,9 @@ def command(seqs: str, output: str, background: str | None, motifs: int, seed: i
     SEQS holds plain sequences, or sequences with structures from RNAfold, RNAsubopt or Stockholm. DIR gets
     motifs.tsv, report.html and, best first, motif1.sto, motif1.cm and motif1.svg.
     """
-    from cmkit.api.motif import find_motifs
+    from cmkit.api.motif import find_motifs_with
     from cmkit.formats.motif_report import verdict
 
-    with progress("Finding motifs", 100, "%") as advance:
-        found = find_motifs(
-            seqs,
-            output=output,
-            background=background,
-            motifs=motifs,
-            seed=seed,
-            cpu=cpu,
-            progress=lambda share: advance(100 * share),
-        )
+    with progress("finding motifs", 1) as advance:
+        found = find_motifs_with(seqs, output, background, motifs, seed, cpu, advance)
     logging.getLogger("cmkit").info(verdict(found))

@@ -34,7 +34,13 @@ _output = click.option("-o", "--output", type=options.OUTPUT, default="-", help=
 _seed = _option("--seed", type=_COUNT, default=0, help="Seed of the random numbers.")
 _order = _option("--order", type=_COUNT, default=defaults.BACKGROUND_ORDER, help="Order of the Markov background.")
 _background = _option("--background", type=options.INPUT, help="Estimate the background from these sequences.")
-_prior = _option("--prior", type=_AMOUNT, default=defaults.PRIOR, help="Observations that GRAMMAR's weights are worth.")
+_prior = _option(
+    "--prior",
+    "prior_weight",
+    type=_AMOUNT,
+    default=defaults.PRIOR,
+    help="Observations that GRAMMAR's weights are worth.",
+)
 _iterations = _option(
     "--iterations", type=click.IntRange(min=1), default=defaults.ITERATIONS, help="Most rounds of EM."
 )
@@ -44,7 +50,7 @@ _tolerance = _option(
 
 
 def _save(grammar: "scfg.Grammar", output: str) -> None:
-    scfg.write_grammar(grammar, output, comments=[f"Made by cmkit {__version__}: {command_line()}"])
+    scfg.write_grammar(grammar, output, comment=f"Made by cmkit {__version__}: {command_line()}")
 
 
 @command.command(example="cmkit scfg check hairpin.scfg")
@@ -77,7 +83,7 @@ def cnf(grammar: str, output: str) -> None:
 @command.command(example="cmkit scfg sample -N 5 --structure terminator")
 @_grammar
 @_output
-@_option("-N", "count", type=_COUNT, default=10, help="Number of sequences.")
+@_option("-N", "count", type=click.IntRange(min=1), default=10, help="Number of sequences.")
 @_option("--structure", is_flag=True, help="Add each sequence's dot-bracket line.")
 @_option("--max-length", type=click.IntRange(min=1), default=defaults.LONGEST_SAMPLE, help="Draw longer ones again.")
 @_seed
@@ -132,7 +138,9 @@ def parse(grammar: str, sequences: str, output: str, tree: bool, pairs: str, spa
             if path:
                 streams[path].write(labels)
         for parsed in tracked(parses, "parsing"):
-            write_record(streams[output], parsed.sequence, parsed.tree if tree else parsed.structure, parsed.bits)
+            write_record(
+                streams[output], parsed.sequence, parsed.tree if tree else parsed.structure, parsed.grammar_bits
+            )
             if pairs:
                 write_pairs(parsed, settings["min_posterior"], streams[pairs])
             if spans:
@@ -171,7 +179,7 @@ def refine(grammar: str, sequences: str, output: str, **settings: Any) -> None:
 
     Copy the nonterminal whose use differs most by context, retrain, and repeat.
     """
-    stages = tracked(scfg.refine(grammar, sequences, **settings), "refining", settings["add"] + 1)
+    stages = tracked(scfg.refine(grammar, sequences, **settings), "refining", settings["add"] + 1, unit="")
     _save(deque(stages, maxlen=1)[0], output)
 
 
@@ -181,7 +189,7 @@ def refine(grammar: str, sequences: str, output: str, **settings: Any) -> None:
 @_output
 @_option("--format", "layout", type=click.Choice(["bed", "gff"]), default="bed", help="BED or GFF3.")
 @_option("--window", type=click.IntRange(min=1), help="Width of the windows. [default: GRAMMAR's]")
-@_option("-T", "min_bits", type=float, default=defaults.SCAN_BITS, help="Least score to report, in bits.")
+@_option("-T", "score_bits", type=float, default=defaults.SCAN_BITS, help="Least score to report, in bits.")
 @_background
 @_order
 @options.cpu
@@ -192,7 +200,7 @@ def scan(grammar: str, genome: str, output: str, layout: str, **settings: Any) -
     """
     from cmkit.formats.grammar_results import write_window_bed, write_window_gff
 
-    windows = tracked(scfg.scan(grammar, genome, **settings), "scanning", unit=" hits")
+    windows = tracked(scfg.scan(grammar, genome, **settings), "scanning", unit=" windows")
     with open_output(output) as stream:
         (write_window_gff if layout == "gff" else write_window_bed)(
             windows, "_".join(Path(grammar).stem.split()), stream

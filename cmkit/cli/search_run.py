@@ -32,7 +32,7 @@ def run_search(program: str, given: dict[str, Any]) -> None:
         outputs = Outputs(program, options, group)
         plan = _plan(options, outputs.need_alignments)
         models = ready_models(options.cmfile, plan.settings, plan.cpu)
-        with progress(program, _expected_residues(options.seqfile), "nt") as advance:
+        with progress("searching", _expected_residues(options.seqfile), "nt") as advance:
             engine, pieces = Engine(models, plan, advance), as_pieces(options.seqfile)
             if program == "cmscan":
                 outputs.write_by_target(engine.by_target(pieces), models, plan.settings)

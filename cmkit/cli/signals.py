@@ -15,8 +15,19 @@ class Stopped(BaseException):
     """Unwinds the main thread. Its argument is the signal's number."""
 
 
-def _unwind(number: int, frame: object) -> NoReturn:
-    raise Stopped(number)
+_is_leaving = False
+
+
+def stop_unwinding() -> None:
+    """From now on a signal interrupts nothing, and ends the process only if it does not end by itself."""
+    global _is_leaving
+    _is_leaving = True
+
+
+def _unwind(number: int, frame: object) -> None:
+    if not _is_leaving:
+        stop_unwinding()
+        raise Stopped(number)
 
 
 def _exit_if_stuck(alarm: int) -> NoReturn:
@@ -24,6 +35,8 @@ def _exit_if_stuck(alarm: int) -> NoReturn:
     number = os.read(alarm, 1)[0]
     time.sleep(_GRACE_SECONDS)
     remove_partial_files()
+    if os.isatty(2):
+        os.write(2, b"\r\x1b[K")  # clears a progress bar
     os._exit(128 + number)
 
 

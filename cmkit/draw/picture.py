@@ -7,7 +7,7 @@ from html import escape
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from cmkit.errors import CmkitError
+from cmkit.errors import CmkitError, InputError
 
 FORMATS = ("svg", "png", "pdf")
 INK, FAINT = "#222222", "#666666"
@@ -106,7 +106,7 @@ def format_of(path: str) -> str:
 
 def check_format(format: str) -> str:
     if format not in FORMATS:
-        raise CmkitError(f"pictures cannot be written as {format!r}.\nUse a name that ends in .svg, .png or .pdf.")
+        raise InputError(f"pictures cannot be written as {format!r}.", "Use a name that ends in .svg, .png or .pdf.")
     if format != "svg":
         try:
             import matplotlib  # noqa: F401

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import IO
 
 from cmkit.aligning.job import SequenceScore
+from cmkit.formats.marks import cut_ends
 
 _COLUMNS = {
     **{"length": 6, "cm from": 7, "cm to": 7, "trunc": 5, "bit sc": 8, "avg pp": 6},
@@ -28,7 +29,7 @@ def write_scores(scores: Sequence[SequenceScore], stream: IO[str], verbose: bool
     stream.write(titles)
     stream.write(line("#", "-" * index_width, "-" * name_width, ("-" * width for width in columns.values())))
     for index, score in enumerate(scores, 1):
-        fields = [score.length, *model_bounds(score.model_start, score.model_end), score.truncated]
+        fields = [score.length, *model_bounds(score.model_start, score.model_end), cut_ends(score.cut_5, score.cut_3)]
         fields += [f"{score.score_bits:.2f}", "-" if score.mean_posterior is None else f"{score.mean_posterior:.3f}"]
         fields += ["-", f"{score.seconds:.2f}", f"{score.seconds:.2f}"]
         stream.write(line(" ", index, score.name, fields + ["-"] * (len(columns) - len(fields))))

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from cmkit.formats.marks import strand_sign
 from cmkit.names import escape_name
 from cmkit.scfg.analysis import Diagnosis
 from cmkit.scfg.results import Parsed, Score, Window, free_energy
@@ -42,8 +43,8 @@ def write_diagnosis(diagnosis: Diagnosis, stream: IO[str]) -> None:
 def write_scores(scores: Iterable[Score], stream: IO[str], stochastic: bool) -> None:
     stream.write("#name\tbits\tlength\t" + ("grammar_bits\tbackground_bits\n" if stochastic else "kcal_per_mol\n"))
     for score in scores:
-        more = (score.grammar_bits, score.background_bits) if stochastic else (free_energy(score.bits),)
-        _write_row(stream, score.name, f"{score.bits:.4f}", score.length, *(f"{value:.4f}" for value in more))
+        more = (score.grammar_bits, score.background_bits) if stochastic else (free_energy(score.score_bits),)
+        _write_row(stream, score.name, f"{score.score_bits:.4f}", score.length, *(f"{value:.4f}" for value in more))
 
 
 def write_record(stream: IO[str], sequence: Sequence, line: str | None = None, value: float | None = None) -> None:
@@ -68,13 +69,22 @@ def write_spans(parsed: Parsed, stream: IO[str]) -> None:
 def write_window_bed(windows: Iterable[Window], label: str, stream: IO[str]) -> None:
     """BED's six columns, whose score is a whole number from 0 to 1000, and then the bits."""
     for window in windows:
-        score = min(max(round(window.bits), 0), 1000)
-        _write_row(stream, window.name, window.start, window.end, label, score, window.strand, f"{window.bits:.2f}")
+        score = min(max(round(window.score_bits), 0), 1000)
+        _write_row(
+            stream,
+            window.name,
+            window.start,
+            window.end,
+            label,
+            score,
+            strand_sign(window.strand),
+            f"{window.score_bits:.2f}",
+        )
 
 
 def write_window_gff(windows: Iterable[Window], label: str, stream: IO[str]) -> None:
     stream.write("##gff-version 3\n")
     for number, window in enumerate(windows, 1):
-        place = (window.start + 1, window.end, f"{window.bits:.2f}", window.strand, ".")
+        place = (window.start + 1, window.end, f"{window.score_bits:.2f}", strand_sign(window.strand), ".")
         attributes = f"ID=window{number};Name={quote(label, errors='replace')}"
         _write_row(stream, quote(window.name, ":^*$@!+?|", errors="replace"), "cmkit", "region", *place, attributes)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from cmkit.formats.marks import cut_ends, strand_sign
 from cmkit.searching.hits import Hit
 
 
 def strand_mark(hit: Hit) -> str:
-    return "+" if hit.strand > 0 else "-"
+    return strand_sign(hit.strand)
 
 
 def inclusion_mark(hit: Hit) -> str:
@@ -18,7 +19,7 @@ def scorer(hit: Hit) -> str:
 
 
 def truncation(hit: Hit) -> str:
-    return "-" if hit.hmm_only else ("no", "5'", "3'", "5'&3'")[hit.cut_5 + 2 * hit.cut_3]
+    return "-" if hit.hmm_only else cut_ends(hit.cut_5, hit.cut_3)
 
 
 def _end_marks(hit: Hit, at_start: bool, at_end: bool) -> str:

@@ -78,10 +78,15 @@ class Source:
         return map(decode_text, self.byte_lines())
 
 
+def name_of(path: FilePath) -> str:
+    """What messages call an input."""
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
 @contextmanager
 def open_source(path: FilePath) -> Iterator[Source]:
     """Open a file, a pipe, or standard input for `-`."""
-    name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    name = name_of(path)
     with closing(_read_blocks(path, name)) as blocks:
         yield Source(name, blocks)
 

@@ -1,4 +1,4 @@
-"""General stochastic context-free grammars: docs/grammars.md describes these names.
+"""General stochastic context-free grammars: docs/python.md lists these names.
 
 Each is loaded when it is first used, so that the modules of this package can be imported without the file formats.
 """

@@ -32,7 +32,7 @@ class Score:
     background_bits: float
 
     @property
-    def bits(self) -> float:
+    def score_bits(self) -> float:
         """Minus infinity if the grammar does not derive the sequence."""
         return self.grammar_bits - self.background_bits
 
@@ -71,7 +71,7 @@ class Parsed:
     sequence: Sequence
     structure: str
     #: log2 of the parse's weight.
-    bits: float
+    grammar_bits: float
     #: The leftmost derivation.
     steps: tuple[Step, ...]
     #: The parse tree, as in `(S g (S a) c)`.
@@ -88,5 +88,6 @@ class Window:
     name: str
     start: int
     end: int
-    strand: str
-    bits: float
+    #: 1 or -1.
+    strand: int
+    score_bits: float

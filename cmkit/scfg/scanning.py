@@ -69,9 +69,9 @@ def scan_windows(
         span, found = min(width, len(stretch.codes)), []
         plus = _window_bits(compiled, background, stretch.codes, span)
         minus = _window_bits(compiled, background, reverse_complement(stretch.codes), span)
-        peaks = [(at, "+", plus[at]) for at in _peaks(plus, span, least_bits)]
-        peaks += [(len(minus) - 1 - at, "-", minus[at]) for at in _peaks(minus, span, least_bits)]
-        for at, strand, bits in sorted(peaks):
+        peaks = [(at, 1, plus[at]) for at in _peaks(plus, span, least_bits)]
+        peaks += [(len(minus) - 1 - at, -1, minus[at]) for at in _peaks(minus, span, least_bits)]
+        for at, strand, bits in sorted(peaks, key=lambda peak: peak[0]):
             if stretch.first <= (start := stretch.offset + at) < stretch.end:
                 found.append(Window(stretch.name, start, start + span, strand, float(bits)))
         return found

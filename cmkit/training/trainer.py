@@ -35,10 +35,6 @@ class TrainSettings:
     most_iterations: int = 30
     seed: int = 1
 
-    def __post_init__(self) -> None:
-        if self.starts < 1 or self.most_iterations < 1 or self.seed < 0:
-            raise InputError("training needs at least one start and one iteration, and a seed of 0 or more.")
-
 
 @dataclass(frozen=True)
 class Training:

@@ -57,8 +57,8 @@ def test_fragments_score_as_in_infernal(family, local, optimal_accuracy, inferna
 
 
 def test_scores_say_which_part_of_the_model_a_fragment_holds(model):
-    found = [(score.model_start, score.model_end, score.truncated) for score in align(model, SEQUENCES[:4]).scores]
-    assert found == [(0, 35, "no"), (0, 20, "3'"), (10, 35, "5'"), (8, 22, "5'&3'")]
+    found = [(one.model_start, one.model_end, one.cut_5, one.cut_3) for one in align(model, SEQUENCES[:4]).scores]
+    assert found == [(0, 35, False, False), (0, 20, False, True), (10, 35, True, False), (8, 22, True, True)]
 
 
 def test_a_pseudoknot_of_the_model_reaches_the_alignment(model):
@@ -84,7 +84,7 @@ def test_a_reversed_sequence_is_reported_or_turned_round(model, optimal_accuracy
     assert [message.split()[0] for message in caplog.messages if "--both-strands" in message] == ["backwards"]
     caplog.clear()
     result = align(model, [SEQUENCES[0], backwards], both_strands=True, optimal_accuracy=optimal_accuracy)
-    assert [score.strand for score in result.scores] == ["+", "-"]
+    assert [score.strand for score in result.scores] == [1, -1]
     assert result.alignment.rows[0] == result.alignment.rows[1]
     assert result.alignment.row_notes["DE"] == {1: "as read (reverse complement)"}
     assert not caplog.messages
@@ -105,7 +105,7 @@ def test_no_sequence_stops_the_run_or_loses_a_residue(model, options, matrix_mb,
 
 
 def test_seed_rows_come_first_and_names_stay_distinct(model, seed):
-    result = align(model, replace(SEQUENCES[0], name="a"), seed_alignment=seed)
+    result = align(model, Sequence("a", SEQUENCES[0].codes), seed_alignment=seed)
     assert result.alignment.names == ["a", "b", "c", "d", "a.2"]
     assert result.alignment.rows[0] == result.alignment.rows[4]
     assert list(result.alignment.residue_notes["PP"]) == [4]

@@ -110,7 +110,7 @@ def test_the_function_leaves_the_file_alone(cmfile):
     (model,) = calibrate_models(cmfile, megabases=0.02)
     assert model.calibrations["LI"].residues == 20_000 and cmfile.read_bytes() == before
     with pytest.raises(InputError, match="out of range"):
-        calibrate_models(cmfile, megabases=0)
+        calibrate_models(cmfile, megabases=0.001)
 
 
 def test_the_command_changes_only_e_values_and_history(cmkit_cli, infernal, cmfile):

@@ -1,5 +1,7 @@
 """The public functions take paths, our objects and Biopython's alike."""
 
+import io
+
 import pytest
 from Bio import Align, AlignIO, SeqIO
 from Bio.Seq import Seq
@@ -20,7 +22,7 @@ def fields(given):
 
 def test_sequences_from_anything():
     expected = fields(FASTA)
-    for given in (str(FASTA), [FASTA], SeqIO.parse(FASTA, "fasta"), as_sequences(FASTA)):
+    for given in (str(FASTA), [FASTA], SeqIO.parse(FASTA, "fasta"), SeqIO.index(FASTA, "fasta"), as_sequences(FASTA)):
         assert fields(given) == expected
     assert fields(Seq("ac-gt")) == fields(SeqRecord(Seq("ACGU"))) == [("unnamed", "", "ACGU")]
     assert fields([Sequence("a b", encode("A-C"))] * 2) == [("a_b", "", "AC"), ("a_b.2", "", "AC")]
@@ -51,7 +53,11 @@ def test_models():
         ([], InputError, "no sequence"),
         (Alignment(["a", "b"], ["AC", "A"]), InputError, "b has 1 columns"),
         (Alignment(["a"], ["AC"], column_notes={"RF": "x"}), InputError, "RF has 1 columns"),
-        (Alignment([], []), InputError, "at least one row"),
+        (Alignment([], []), InputError, "a list of rows"),
+        (Alignment(["a"], ["AC"], residue_notes={"PP": {0: "9"}}), InputError, "PP of a has 1 columns"),
+        (Alignment(["a"], ["AC"], column_notes={"RF": "x "}), InputError, "RF has 1 columns"),
+        (Alignment(["a"], ["AC"], row_notes={"DE": {"a": "text"}}), InputError, "number of its row"),
+        (io.StringIO(">a\nACGU\n"), TypeError, "not StringIO"),
         (3, TypeError, "not int"),
     ],
 )

@@ -110,6 +110,16 @@ def test_a_signal_leaves_the_old_file_and_no_other(saved, tmp_path, number):
         assert contents(tmp_path) == {"out": b"old"}
 
 
+def test_a_second_signal_does_not_interrupt_the_way_out():
+    script = (
+        "import click, signal; from cmkit.cli import base\n"
+        "stop = base.remove_partial_files = lambda: signal.raise_signal(signal.SIGTERM)\n"
+        "base.run(click.Command('stop', callback=stop), 'stop')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (128 + signal.SIGTERM, b"")
+
+
 def test_a_closed_pipe_is_silent():
     with subprocess.Popen([*CMCONVERT, "-"], stdin=-1, stdout=-1, stderr=-1) as process:
         process.stdout.close()

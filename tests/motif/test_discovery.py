@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cmkit.alphabet import encode
-from cmkit.api.motif import find_motifs
+from cmkit.api.motif import find_motifs, find_motifs_with
 from cmkit.building import calibration
 from cmkit.errors import InputError
 from cmkit.formats.alignment_files import read_alignments
@@ -46,12 +46,13 @@ def sequences_of(records):
 def test_command_finds_a_planted_hairpin_and_writes_its_files(cmkit_cli, tmp_path):
     records, folder = planted(0), tmp_path / "out"
     folder.mkdir()
-    for name in ("motif7.sto", "notes.txt"):
+    for name in ("motif2.sto", "motif7.sto", "notes.txt"):
         (folder / name).write_text("from before")
+    (folder / "motifs.tsv").write_text("#motif\tsites\nmotif1\t4\nmotif2\t3\n")  # so motif7.sto is the user's own
     fasta = "".join(f">{name}\n{text.lower()}\n" for name, text, _ in records)
     done = cmkit_cli("cmmotif", "-o", "out", "--motifs", "1", "--cpu", "0", "-", input=fasta)
     assert (done.stdout, done.stderr.partition(": ")[2]) == ("", "Significant at P <= 0.01: motif1.\n")
-    written = "motif1.cm motif1.sto motif1.svg motifs.tsv notes.txt report.html"
+    written = "motif1.cm motif1.sto motif1.svg motif7.sto motifs.tsv notes.txt report.html"
     assert sorted(path.name for path in folder.iterdir()) == written.split()
 
     (model,), (alignment,) = read_models(folder / "motif1.cm"), read_alignments(folder / "motif1.sto")
@@ -79,7 +80,7 @@ def test_given_structures_give_the_same_motif_on_any_number_of_threads(tmp_path)
     ]
     (tmp_path / "folded").write_text("".join(lines))
     shares = []
-    one, two = (find_motifs(tmp_path / "folded", motifs=1, cpu=cpu, progress=shares.append)[0] for cpu in (0, 3))
+    one, two = (find_motifs_with(tmp_path / "folded", None, None, 1, 0, cpu, shares.append)[0] for cpu in (0, 3))
     assert (one.alignment, one.p_value) == (two.alignment, two.p_value)
     assert len(one.sites) == 8 and STRUCTURE in to_dot_bracket(one.model.tree.partners)
     assert sum(shares) == pytest.approx(2)

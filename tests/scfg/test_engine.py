@@ -41,14 +41,14 @@ def weights(grammar, texts):
 def test_the_probability_of_acgtacgtacgt():
     found, absent = scfg.score(grammar_of(HAIRPIN), named("acgtacgtacgt", "aaaaaaaaaaaa"))
     assert 2**found.grammar_bits == pytest.approx(1.25e-6)
-    assert found.bits == pytest.approx(log2(1.25e-6) + 24)
-    assert absent.bits == -inf
+    assert found.score_bits == pytest.approx(log2(1.25e-6) + 24)
+    assert absent.score_bits == -inf
 
 
 def test_the_two_parses_of_cacgug():
     grammar = grammar_of(BASIC)
     (best,) = scfg.parse(grammar, named("cacgug"))
-    assert (2**best.bits, best.structure) == (pytest.approx(2.5e-5), "((()))")
+    assert (2**best.grammar_bits, best.structure) == (pytest.approx(2.5e-5), "((()))")
     assert best.tree == "(S (P c (S (P a (S (P c (S (E)) g)) u)) g))"
     assert (str(best.steps[3].rule), *best.steps[3][1:]) == ("P -> au( S )", 1, 5)
     unpaired = Chart(compile_grammar(grammar, best=True), encode("cacgug"), partners=np.full(6, -1))
@@ -108,7 +108,7 @@ def test_em_never_lowers_its_objective():
     start, sequences = random_grammar(rng, True), [one.sequence for one in scfg.sample(grammar_of(HAIRPIN), count=20)]
     objectives = []
     for iterations in range(1, 6):
-        trained = scfg.train(start, sequences, prior=2, iterations=iterations, tolerance=0)
+        trained = scfg.train(start, sequences, prior_weight=2, iterations=iterations, tolerance=0)
         likelihood = sum(score.grammar_bits for score in scfg.score(trained, sequences))
         objectives.append(likelihood + log_prior(trained, start, 2))
     assert all(later > earlier for earlier, later in pairwise(objectives))
@@ -137,13 +137,13 @@ def test_em_recovers_the_source_on_any_number_of_threads():
 )
 def test_known_structures_are_counted(content, tmp_path):
     (tmp_path / "known").write_text(content)
-    trained = scfg.train("knudsen-hein", tmp_path / "known", prior=0)
+    trained = scfg.train("knudsen-hein", tmp_path / "known", prior_weight=0)
     assert [rule.weight for rule in trained.rules] == pytest.approx([2 / 6, 4 / 6, 6 / 8, 2 / 8, 1 / 3, 2 / 3])
     assert (trained.tables["stem"][2, 1], trained.tables["stem"][0, 3]) == pytest.approx((2 / 3, 1 / 3))
 
 
 def test_a_prior_adds_counts_in_the_starting_proportions(caplog):
-    trained = scfg.train(grammar_of("S -> a 0.2 | c 0.8 | g 0"), named("a", "a", "a", "g"), prior=5)
+    trained = scfg.train(grammar_of("S -> a 0.2 | c 0.8 | g 0"), named("a", "a", "a", "g"), prior_weight=5)
     assert [rule.weight for rule in trained.rules] == pytest.approx([4 / 8, 4 / 8, 0])
     assert "skipping 1 of the sequences, such as s3" in caplog.text
 
@@ -159,7 +159,7 @@ def test_expanding_changes_no_probability():
 def test_refining_finds_the_overloaded_context(by):
     source = grammar_of("single rich g 0.9 a 0.1; S -> n n rich n")
     start = grammar_of("single base a 0.25 c 0.25 g 0.25 u 0.25; S -> N N N N; N -> base")
-    *_, refined = scfg.refine(start, list(scfg.sample(source, count=150)), add=1, by=by, prior=1)
+    *_, refined = scfg.refine(start, list(scfg.sample(source, count=150)), add=1, by=by, prior_weight=1)
     assert refined.rules[0].body == ("N", "N", "N'2", "N")
     assert refined.tables["base'2"][2] == pytest.approx(0.9, abs=0.07)
 

@@ -30,24 +30,28 @@ def test_a_scan_reports_the_local_maxima_across_every_seam(length, cpu, monkeypa
     monkeypatch.setattr("cmkit.formats.sequence_files.PIECE_LENGTH", 7)
     target, sample, width = genome(length), genome(500), min(length, 9)
     expected = []
-    for strand, codes in (("+", target.codes), ("-", reverse_complement(target.codes))):
+    for strand, codes in ((1, target.codes), (-1, reverse_complement(target.codes))):
         windows = [Sequence(str(at), codes[at : at + width]) for at in range(length - width + 1)]
-        bits = [round(score.bits, 6) for score in scfg.score(GRAMMAR, windows, background=sample)]
+        bits = [round(score.score_bits, 6) for score in scfg.score(GRAMMAR, windows, background=sample)]
         for at, own in enumerate(bits):
             if own > max([-20, *bits[max(at - width + 1, 0) : at]]) and own == max(bits[at : at + width]):
-                expected.append((at if strand == "+" else length - width - at, strand, own))
+                expected.append((at if strand > 0 else length - width - at, strand, own))
     found = list(
-        scfg.scan(GRAMMAR, [target, Sequence("again", target.codes)], min_bits=-20, background=sample, cpu=cpu)
+        scfg.scan(GRAMMAR, [target, Sequence("again", target.codes)], score_bits=-20, background=sample, cpu=cpu)
     )
     assert expected
-    assert [(one.start, one.strand, one.bits) for one in found] == 2 * sorted(expected)
+    assert [(one.start, one.strand, one.score_bits) for one in found] == 2 * sorted(
+        expected, key=lambda e: (e[0], -e[1])
+    )
 
 
 def test_the_reverse_complement_gives_mirrored_windows():
     forward = genome(400)
     plus, minus = (
-        list(scfg.scan(GRAMMAR, Sequence("chr", codes), min_bits=-5))
+        list(scfg.scan(GRAMMAR, Sequence("chr", codes), score_bits=-5))
         for codes in (forward.codes, reverse_complement(forward.codes))
     )
     assert plus
-    assert {(w.start, w.strand == "+", w.bits) for w in plus} == {(400 - w.end, w.strand == "-", w.bits) for w in minus}
+    assert {(w.start, w.strand > 0, w.score_bits) for w in plus} == {
+        (400 - w.end, w.strand < 0, w.score_bits) for w in minus
+    }

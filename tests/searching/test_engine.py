@@ -133,9 +133,9 @@ def test_a_reverse_complemented_target_gives_mirrored_hits():
     [
         (search, {}, 2 * (369 + 100)),
         (search, {"strand": 1}, 369 + 100),
-        (search, {"z_mb": 3}, 3e6),
+        (search, {"search_space_mb": 3}, 3e6),
         (scan, {}, 2 * 369 * 2),
-        (scan, {"z_mb": 3}, 3e6),
+        (scan, {"search_space_mb": 3}, 3e6),
     ],
 )
 def test_e_values_follow_the_search_space(function, options, space):
@@ -195,9 +195,9 @@ def test_hits_become_features_that_extract_their_residues():
     [
         ({"evalue": 1}, TypeError, "evalue"),
         ({"preset": "fast"}, InputError, "'rfam'"),
-        ({"z_mb": 0}, InputError, "above 0"),
+        ({"search_space_mb": 0}, InputError, "above 0"),
         ({"e_value": 1, "cutoff": "GA"}, InputError, "together"),
-        ({"hmm_only": True, "glocal": True}, InputError, "hmm_only"),
+        ({"hmm_only": True, "local": False}, InputError, "hmm_only"),
         ({"cutoff": "TC"}, InputError, "clover has no TC"),
     ],
 )
