@@ -8,6 +8,7 @@ checksummed, and named by a hash of everything that its code depends on.
 import contextlib
 import hashlib
 import logging
+import mmap
 import os
 import pickle
 import re
@@ -26,6 +27,8 @@ from numba.core.runtime import rtsys
 _KERNELS = Path(__file__).parent
 _IMPORT = re.compile(rb"^from cmkit\.kernels(?:\.(\w+))? import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_BYTES = hashlib.sha256().digest_size
+#: The address space that must be free to load a kernel, and to compile one.
+_LOADING_BYTES, _COMPILING_BYTES = 32 << 20, 128 << 20
 
 
 def _candidate_folders() -> Iterator[Path]:
@@ -70,6 +73,11 @@ def _source_digest(path: Path) -> bytes:
     return digest.digest()
 
 
+def _require_room(size: int) -> None:
+    """Raise ENOMEM now, since LLVM aborts the process if it runs into `ulimit -v`."""
+    mmap.mmap(-1, size).close()
+
+
 @cache
 def _announce() -> None:
     logging.getLogger("cmkit").info("compiling kernels for this machine; later runs reuse them")
@@ -91,6 +99,7 @@ class KernelCache:
         return f"{function.__name__}-{digest.hexdigest()[:32]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        _require_room(_LOADING_BYTES)
         name = self._file_name(signature, context)
         for folder in folders():
             with contextlib.suppress(OSError):
@@ -99,6 +108,7 @@ class KernelCache:
                     # Compiled code needs the runtime alone. Setting up the whole compiler would double start-up.
                     rtsys.initialize(context)
                     return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
+        _require_room(_COMPILING_BYTES)
         _announce()
         return None
 

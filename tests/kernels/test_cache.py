@@ -89,3 +89,22 @@ def test_a_read_only_machine_compiles_every_time(found):
 
 def test_nothing_is_written_into_the_install(found):
     assert found["install"] == ["tiny.py"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
+def test_without_room_for_a_kernel_comes_an_error_and_not_an_abort():
+    script = """
+import click, numpy, resource
+from cmkit.cli.base import run
+from cmkit.kernels.checksum import hash_codes
+
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+
+def cramped():
+    resource.setrlimit(resource.RLIMIT_AS, (used + 20_000_000,) * 2)
+    hash_codes(numpy.zeros(1, "uint8"))
+
+run(click.Command("cramped", callback=cramped), "cramped")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.startswith("Error: out of memory")
