@@ -8,6 +8,7 @@ loads its children and an emission, and each step of a bifurcation 1.25 vectors;
 
 import sys
 import timeit
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def main() -> None:
     cells = tree.state_count * len(codes) ** 2 / 2
     loads = np.where(tree.state_type == B, 1.25 * len(codes) / 3, tree.child_count + 1).mean()
     # Outside also reads and writes each child. The HMM makes about 30 loads for a vector, over both directions.
-    kernels = {
+    kernels: dict[str, tuple[Callable[[], object], float, float]] = {
         "CYK": (lambda: matrix.best_parses(cyk=True, floor_bits=np.inf), cells, 8 / loads),
         "Inside": (matrix.inside_bits, cells, 4 / loads),
         "Inside and Outside": (matrix.posterior, cells, 4 / (3 * loads + 4)),

@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-import cmkit.api.search
+import cmkit
 from cmkit.api.inputs import as_models, as_sequences
 from cmkit.building.calibration import calibrate
 from cmkit.building.calibration_background import SEQUENCE_LENGTH, genomic_sequence
@@ -43,9 +43,7 @@ def main() -> int:
     print(f"{'hits at E <=':24}", *(f"{e:7g}" for e in E_VALUES))
     for model in as_models(arguments.models):
         targets = random_targets(round(arguments.megabases * 1e6 / 2 / SEQUENCE_LENGTH), arguments.genome, rng)
-        hits = cmkit.api.search.search(
-            calibrate(model), targets, preset="max", glocal=arguments.glocal, e_value=E_VALUES[-1]
-        )
+        hits = cmkit.search(calibrate(model), targets, preset="max", local=not arguments.glocal, e_value=E_VALUES[-1])
         rows.append([sum(hit.e_value <= e for hit in hits) for e in E_VALUES])
         print(f"{model.name:24}", *(f"{count:7}" for count in rows[-1]), flush=True)
     seen, expected = np.sum(rows, axis=0), len(rows) * E_VALUES

@@ -7,7 +7,7 @@ store in a cycle.
 """
 
 import time
-from collections.abc import Callable
+import timeit
 from functools import partial
 
 import click
@@ -24,15 +24,6 @@ LOOPS = {
     "gapped": (64, 22 / 4, "22 integer operations"),
     "Forward": (8, 9 / 2, "9 loads"),
 }
-
-
-def least_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 @click.command(help=__doc__)
@@ -52,7 +43,8 @@ def main(models: str, ghz: float) -> None:
             ("Forward", residues, partial(filters.gains, codes, windows, Hold("glocal"), 1e-3)),
         ):
             cells, cycles, reason = LOOPS[name]
-            rate, limit = scanned * model.length / least_seconds(work) / 1e9, ghz * cells / cycles
+            seconds = min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))
+            rate, limit = scanned * model.length / seconds / 1e9, ghz * cells / cycles
             click.echo(f"| {model.name} | {model.length} | {name} | {rate:.1f} | {limit:.1f} | {reason} |")
 
 

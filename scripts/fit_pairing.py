@@ -11,6 +11,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from accuracy import is_fitted, pair_f
@@ -87,9 +88,9 @@ def shapes(features: int) -> dict[str, tuple[int, ...]]:
     return {**pairs, "hairpin": (HAIRPINS,), "interior": interior, "wide": (), "branching": (), "unpaired": ()}
 
 
-def weights_of(values: dict[str, Floats]) -> PairingWeights:
-    parts = list(values.values())
-    return PairingWeights(*parts[:4], LoopScores(*parts[4:]))
+def weights_of(values: dict[str, Any]) -> PairingWeights:
+    own, stack, end, mismatch, *loops = values.values()
+    return PairingWeights(own, stack, end, mismatch, LoopScores(*loops))
 
 
 def feature_sums(pairs: Candidates, uses: Floats) -> list[Floats]:

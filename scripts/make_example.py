@@ -12,9 +12,6 @@ from pathlib import Path
 import click
 
 import cmkit
-from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.fasta import write_fasta
-from cmkit.formats.sink import open_output
 
 STRETCH = 50_000
 
@@ -39,16 +36,15 @@ def main(seed: str, genome_file: str, folder: Path) -> None:
         if hit.residues not in seen:
             seen.add(hit.residues)
             first, last = (hit.start + 1, hit.end)[:: hit.strand]
-            genes.append(cmkit.Sequence(f"{accession}/{first}-{last}", hit.codes))
+            genes.append(cmkit.Sequence(f"{accession}/{first}-{last}", hit.residues))
 
     alignment = cmkit.align(model, genes, local=False, truncated=False, posteriors=False).alignment
     notes = [("ID", "tRNA"), ("DE", "tRNA genes of Escherichia coli 536, found and aligned by cmkit")]
     alignment = replace(alignment, file_notes=notes, column_notes={"SS_cons": alignment.column_notes["SS_cons"]})
-    with open_output(folder / "trna.sto") as stream:
-        write_alignment(alignment, stream)
+    cmkit.write_alignments(alignment, folder / "trna.sto")
     description = f"Escherichia coli 536, {accession} from {start + 1} to {start + STRETCH}"
-    with open_output(folder / "genome.fa") as stream:
-        write_fasta([cmkit.Sequence("stretch", genome.codes[start : start + STRETCH], description)], stream, dna=True)
+    stretch = cmkit.Sequence("stretch", genome.residues[start : start + STRETCH], description)
+    cmkit.write_sequences(stretch, folder / "genome.fa", dna=True)
     click.echo(f"{len(genes)} aligned tRNAs; {len(within(start))} others in {description}")
 
 

@@ -8,6 +8,7 @@ the rate of a loop that does nothing else. Run it on an idle machine.
 
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 
@@ -39,12 +40,7 @@ def multiply_add(values: np.ndarray, rounds: int) -> None:
 
 
 def best_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3))
 
 
 def main() -> None:

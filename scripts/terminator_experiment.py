@@ -82,10 +82,10 @@ def methods(train: list[Sequence], tests: list[Sequence]) -> Iterator[tuple[str,
 def cross_validate(positives: list[Sequence], negatives: list[Sequence]) -> dict[str, Floats]:
     """For each method and terminator, the share of the negatives that score at least as much."""
     shuffled = [positives[at] for at in np.random.default_rng(SEED).permutation(len(positives))]
-    rates = defaultdict(list)
+    rates: dict[str, list[float]] = defaultdict(list)
     for train, held_out in ((shuffled[::2], shuffled[1::2]), (shuffled[1::2], shuffled[::2])):
         for name, scores in methods(train, held_out + negatives):
-            rates[name] += [np.mean(scores[len(held_out) :] >= score) for score in scores[: len(held_out)]]
+            rates[name] += [float(np.mean(scores[len(held_out) :] >= score)) for score in scores[: len(held_out)]]
     return {name: np.sort(found) for name, found in rates.items()}
 
 

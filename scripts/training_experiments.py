@@ -47,20 +47,20 @@ def table(data: Path, rng: np.random.Generator) -> None:
         [some_rows(trnas, rows) for rows in rng.permutation(len(trnas.rows))[:200].reshape(2, 100)] for _ in range(3)
     ]
     print_heading("training", "iterations", "pairs", "bits", "accuracy", "in each split", "seconds")
-    for label, is_aligned, structure in (
-        ("A100: trusted alignment", True, "given"),
-        ("U100: unaligned", False, "given"),
-        ("no pairs, trusted alignment", True, "none"),
-        ("no pairs, unaligned", False, "none"),
+    for label, is_aligned, has_pairs in (
+        ("A100: trusted alignment", True, True),
+        ("U100: unaligned", False, True),
+        ("no pairs, trusted alignment", True, False),
+        ("no pairs, unaligned", False, False),
     ):
         figures = []
         for known, test in splits:
             start = time.perf_counter()
             source = known if is_aligned else list(as_sequences(known))
-            trained = train(source, structure=structure, effective="all", calibrate=False)
+            trained = train(source, structure="given" if has_pairs else "none", effective="all", calibrate=False)
             seconds = time.perf_counter() - start
             result = align(trained.model, test, local=False, truncated=False, posteriors=False)
-            bits = np.mean([score.score_bits for score in result.scores])
+            bits = float(np.mean([score.score_bits for score in result.scores]))
             accuracy = alignment_accuracy(test, result.alignment)
             figures.append((len(trained.iterations), trained.model.pair_count, bits, accuracy, seconds))
         iterations, pairs, bits, accuracy, seconds = np.mean(figures, axis=0)
