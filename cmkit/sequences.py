@@ -1,19 +1,22 @@
 """Sequences and multiple alignments, as the readers return them."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from cmkit.alphabet import ANY, GAP, INVALID, MISSING, Codes, decode, encode
 from cmkit.errors import InputError
 
 
 class Sequence:
-    """One unaligned sequence. It is made from letters, of either case and with T or U, or from their codes."""
+    """One unaligned sequence. It is made from letters, as text or a Biopython `Seq`, or else from their codes."""
 
     __slots__ = ("name", "codes", "description")
 
-    def __init__(self, name: str, residues: str | Codes, description: str = "") -> None:
+    def __init__(self, name: str, residues: Any, description: str = "") -> None:
         self.name, self.description = name, description
-        self.codes = _codes_of(residues, name) if isinstance(residues, str) else residues
+        self.codes: Codes = residues if getattr(residues, "dtype", None) == np.uint8 else _codes_of(residues, name)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self._key == other._key
@@ -37,9 +40,11 @@ class Sequence:
         return decode(self.codes)
 
 
-def _codes_of(letters: str, name: str) -> Codes:
+def _codes_of(residues: object, name: str) -> Codes:
     """Without spaces and gaps."""
-    letters = "".join(letters.split())
+    if not (isinstance(residues, str) or hasattr(residues, "transcribe")):
+        raise TypeError(f"expected residues as text or a Seq, not {type(residues).__name__}")
+    letters = "".join(str(residues).split())
     codes = encode(letters)
     if INVALID in codes:
         raise InputError(f"{letters[codes.argmax()]!r} in {name} is not a nucleotide.", "Give DNA or RNA letters.")

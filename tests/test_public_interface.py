@@ -1,10 +1,12 @@
 """What programs may count on. A release may add to these tables, but never take from them."""
 
 import inspect
+import math
 import shutil
 from typing import get_type_hints
 
 import pytest
+from Bio.Seq import Seq
 from file_forms import SAMPLES
 
 import cmkit
@@ -111,6 +113,9 @@ def test_help_lists_the_keywords_of_a_search():
         (scfg.fold, [TARGETS], {"gamma": float("nan")}, InputError),
         (scfg.fold, [TARGETS], {"method": "best"}, InputError),
         (cmkit.search, [MODEL, TARGETS], {"cpu": 1.5}, TypeError),
+        (cmkit.search, [MODEL, TARGETS], {"evalue": None}, TypeError),
+        (cmkit.search, [MODEL, TARGETS], {"clans": {}}, InputError),
+        (scfg.fold, [TARGETS], {"grammar": "zuker", "method": "nussinov"}, InputError),
         (cmkit.align, [MODEL, TARGETS], {"local": "no"}, TypeError),
         (cmkit.summarise_models, [MODEL], {"search_space_mb": 0}, InputError),
         (cmkit.emit, [MODEL], {"seed": -1}, InputError),
@@ -125,7 +130,7 @@ def test_a_bad_option_is_refused_by_name(function, arguments, options, error):
 
 
 def test_none_asks_for_the_default():
-    assert cmkit.align(MODEL, TARGETS, local=None, truncated=None, tau=None) == cmkit.align(MODEL, TARGETS)
+    assert cmkit.align(MODEL, TARGETS, local=None, truncated=None, matrix_mb=math.inf) == cmkit.align(MODEL, TARGETS)
     assert len(cmkit.search(MODEL, TARGETS, e_value=None, truncated=None)) == len(cmkit.search(MODEL, TARGETS))
 
 
@@ -136,6 +141,7 @@ def test_none_asks_for_the_default():
         (cmkit.write_sequences, TARGETS),
         (cmkit.write_models, MODEL),
         (lambda given, output: cmkit.write_sequences([TARGETS, given], output), FAMILY),
+        (lambda given, output: cmkit.write_models(iter([given]), output), MODEL),
         (scfg.write_grammar, MODEL),
     ],
 )
@@ -146,7 +152,9 @@ def test_no_writer_replaces_its_input(write, source, tmp_path):
 
 
 def test_a_sequence_is_made_from_letters():
-    assert Sequence("a", "ac-g t*\n") == Sequence("a", "ACGUN") != Sequence("a", "ACGU")
+    assert Sequence("a", "ac-g t*\n") == Sequence("a", Seq("ACGUN")) != Sequence("a", "ACGU")
+    with pytest.raises(TypeError, match="not bytes"):
+        Sequence("a", b"ACGU")
     with pytest.raises(InputError, match="'L' in p is not a nucleotide"):
         Sequence("p", "MKL")
     with pytest.raises(InputError, match="cmkit.Sequence"):
@@ -158,6 +166,22 @@ def test_an_alignment_made_by_hand_is_written_so_that_it_reads_back(tmp_path):
     cmkit.write_alignments(made, tmp_path / "out")
     expected = Alignment(["seq_a", "seq_a.2"], made.rows, [("ID", "two lines")], {"my_marks": "x..x"})
     assert list(cmkit.read_alignments(tmp_path / "out")) == [expected]
+
+
+def test_what_could_not_be_read_back_is_not_written(tmp_path):
+    with pytest.raises(InputError, match="holds one alignment"):
+        cmkit.write_alignments([FAMILY, FAMILY], tmp_path / "out", format="afa")
+    assert not (tmp_path / "out").exists()
+
+
+def test_no_hits_make_an_empty_file(tmp_path):
+    cmkit.write_sequences([], tmp_path / "out")
+    assert (tmp_path / "out").read_text() == ""
+
+
+def test_weights_that_are_all_zero_are_refused():
+    with pytest.raises(InputError, match="weight of 0"):
+        cmkit.build(Alignment(["a"], ["ACGU"], row_notes={"WT": {0: "0"}}), weighting="given")
 
 
 def test_results_go_into_the_next_function(tmp_path):

@@ -61,7 +61,7 @@ def around(matrix: Matrix, parse: Parse, budget_bytes: float) -> Matrix:
 def longest_banded(tables: Tables, budget_bytes: float) -> int:
     """The longest sequence to find bands for at once. Twice the model's length is allowed under any budget."""
     gaps = tables.model.length + 1
-    return max(int(budget_bytes / (18 * gaps + 400)), 2 * gaps + 100)
+    return max(int(min(budget_bytes, 1e18) / (18 * gaps + 400)), 2 * gaps + 100)
 
 
 def likeliest_part(tables: Tables, codes: Codes, longest: int, tau: float = 0.2) -> tuple[int, int]:

@@ -5,7 +5,7 @@ import os
 from cmkit.api.inputs import Models, as_model, paths_in
 from cmkit.api.options import checked
 from cmkit.draw.guide_tree import draw_guide_tree
-from cmkit.draw.picture import Picture, format_of
+from cmkit.draw.picture import Picture, check_format, format_of
 from cmkit.draw.structure import draw_structure
 from cmkit.formats.sink import open_output
 from cmkit.formats.source import FilePath
@@ -19,6 +19,8 @@ def draw_model(
 
     If `output` is given the picture is also written there, as `format` (svg, png or pdf) or else as its name asks.
     """
+    if format is not None:
+        check_format(format)
     picture = (draw_guide_tree if tree else draw_structure)(as_model(model))
     if output is not None:
         content = picture.to_bytes(format or format_of(os.fspath(output)))

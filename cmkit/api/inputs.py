@@ -4,17 +4,17 @@ import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import Any
 
+from cmkit.api.objects import header_of, is_alignment, is_record, to_alignment, wrong_type
 from cmkit.errors import InputError
 from cmkit.formats.alignment_files import only_alignment, read_alignments, read_family
-from cmkit.formats.folded import WithStructures, folded_rows, partners_in, read_folded
+from cmkit.formats.folded import WithStructures, folded_rows, read_folded
 from cmkit.formats.model_files import read_models, read_models_or_alignments
-from cmkit.formats.residues import Header, Parts, to_row
-from cmkit.formats.rows import Line, check_widths
+from cmkit.formats.residues import Header, Parts
 from cmkit.formats.sequence_files import assemble, part_of_text, parts_of_rows, read_pieces
+from cmkit.formats.sink import check_output
 from cmkit.formats.source import FilePath, name_of
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
@@ -28,45 +28,32 @@ Models = FilePath | Model | Iterable[FilePath | Model]
 Sequences = FilePath | Sequence | Alignment | Iterable[Any] | Any
 Alignments = FilePath | Alignment | Iterable[Any] | Any
 
-_COLUMN_TAGS = {
-    "secondary_structure": "SS_cons",
-    "consensus secondary structure": "SS_cons",
-    "reference_annotation": "RF",
-    "reference coordinate annotation": "RF",
-}
-_FILE_TAGS = {"identifier": "ID", "accession": "AC", "definition": "DE"}
-
 
 def _is_path(given: object) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _is_biopython(given: object, *names: str) -> bool:
-    return any(kind.__module__.startswith("Bio.") and kind.__name__ in names for kind in type(given).__mro__)
-
-
-def _is_alignment(given: object) -> bool:
-    return isinstance(given, Alignment) or _is_biopython(given, "MultipleSeqAlignment", "Alignment")
-
-
 def _items(given: Any) -> Iterable[Any]:
     """One thing, or the things of a collection."""
     if isinstance(given, io.IOBase | bytes):
-        raise _wrong_type(given, "cmkit's or Biopython's objects")
+        raise wrong_type(given, "a path, or cmkit's or Biopython's objects")
     if isinstance(given, Mapping):
         return given.values()
-    is_single = _is_path(given) or _is_alignment(given) or _is_biopython(given, "SeqRecord", "Seq", "MutableSeq")
+    is_single = _is_path(given) or is_alignment(given) or is_record(given)
     return [given] if is_single or not isinstance(given, Iterable) else given
 
 
-def _wrong_type(given: object, wanted: str) -> TypeError:
-    return TypeError(f"expected a path or {wanted}, not {type(given).__name__}")
-
-
 def paths_in(*given: object) -> list[FilePath]:
-    """The files among some inputs, which no output may replace. An iterator is left unread."""
-    items = (item for one in given for item in (one if isinstance(one, list | tuple | set) else [one]))
-    return [item for item in items if isinstance(item, str | os.PathLike)]
+    """The files among some inputs. An iterator is left unread."""
+    return [item for one in given if not isinstance(one, Iterator) for item in _items(one) if _is_path(item)]
+
+
+def sparing(given: Any, output: FilePath) -> Iterator[Any]:
+    """The things that are given, unless one is the file that `output` would replace."""
+    for item in _items(given):
+        if _is_path(item):
+            check_output(output, [item])
+        yield item
 
 
 @contextmanager
@@ -83,7 +70,7 @@ def naming_file(given: object) -> Iterator[None]:
 def as_models(given: Models) -> Iterator[Model]:
     for item in _items(given):
         if not (_is_path(item) or isinstance(item, Model)):
-            raise _wrong_type(item, "a Model")
+            raise wrong_type(item, "a path or a Model")
         yield from read_models(item) if _is_path(item) else [item]
 
 
@@ -101,7 +88,7 @@ def as_models_or_alignments(given: Models | Alignments) -> Iterator[Model | Alig
         if _is_path(item):
             yield from read_models_or_alignments(item)
         else:
-            yield item if isinstance(item, Model) else _to_alignment(item)
+            yield item if isinstance(item, Model) else to_alignment(item)
 
 
 def as_pieces(given: Sequences) -> Iterator[Piece]:
@@ -117,7 +104,7 @@ def as_sequences(given: Sequences) -> Iterator[Sequence]:
 
 def _parts_of(item: Any) -> Parts:
     if isinstance(item, Sequence):
-        yield part_of_text(_header_of(item), item.residues)
+        yield part_of_text(header_of(item), item.residues)
     elif isinstance(item, Hit):
         yield from _parts_of(as_sequence(item, item.model.name))
     elif isinstance(item, Folded | Parsed):
@@ -125,95 +112,44 @@ def _parts_of(item: Any) -> Parts:
     elif _is_path(item):
         for piece in read_pieces(item):
             yield Header(piece.name, piece.description) if piece.is_first else None, bytearray(piece.codes)
-    elif _is_alignment(item):
-        yield from parts_of_rows(_to_alignment(item))
-    elif _is_biopython(item, "SeqRecord", "Seq", "MutableSeq"):
+    elif is_alignment(item):
+        yield from parts_of_rows(to_alignment(item))
+    elif is_record(item):
         letters = getattr(item, "seq", item)
-        yield part_of_text(_header_of(item), str(letters) if letters is not None and letters.defined else "")
+        yield part_of_text(header_of(item), str(letters) if letters is not None and letters.defined else "")
     else:
-        raise _wrong_type(item, "sequences")
-
-
-def _header_of(record: Any) -> Header:
-    """Biopython repeats the name in the description, and has placeholders for both."""
-    name, description = getattr(record, "id", getattr(record, "name", None)), getattr(record, "description", "")
-    words = [] if description == "<unknown description>" else description.split()
-    name = _one_word("" if name in (None, "<unknown id>") else name)
-    return Header(name, " ".join(words[1:] if words[:1] == [name] else words))
+        raise wrong_type(item, "a path or sequences")
 
 
 def as_alignments(given: Alignments, *, check_structure: bool = True) -> Iterator[Alignment]:
     for item in _items(given):
-        yield from read_alignments(item, check_structure=check_structure) if _is_path(item) else [_to_alignment(item)]
+        yield from read_alignments(item, check_structure=check_structure) if _is_path(item) else [to_alignment(item)]
 
 
 def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
-    """One alignment, or unaligned sequences."""
-    if _is_path(given):
-        return read_family(given)  # type: ignore[arg-type]
+    """One alignment, or unaligned sequences. Several files give their sequences."""
     items = list(_items(given))
-    if items and all(map(_is_alignment, items)):
+    if len(items) == 1 and _is_path(items[0]):
+        return read_family(items[0])
+    if (items and all(map(is_alignment, items))) or (len(items) == 1 and isinstance(items[0], Folded | Parsed)):
         return only_alignment(as_alignments(items))
     return list(as_sequences(items))
 
 
 def as_folded(given: Sequences | Alignments) -> list[WithStructures]:
     """Sequences with the structures that their file, their alignment or their folding gives them."""
-    if _is_path(given):
-        return read_folded(given)  # type: ignore[arg-type]
-    items = list(_items(given))
-    if items and all(isinstance(item, Folded | Parsed) for item in items):
-        pairs = ((item.sequence, item.structure) for item in items)
-        return [(one, [partners_in(one.name, one.residues, structure)]) for one, structure in pairs]
-    family = as_family(items)
-    return folded_rows([family], family.path) if isinstance(family, Alignment) else [(one, []) for one in family]
+    found: list[WithStructures] = []
+    for has_structures, items in groupby(_items(given), _may_have_structures):
+        if not has_structures:
+            found += [(sequence, []) for sequence in as_sequences(items)]
+            continue
+        for item in items:
+            found += read_folded(item) if _is_path(item) else folded_rows([to_alignment(item)])
+    if not found:
+        raise InputError("there are no sequences.")
+    names = distinct_names(sequence.name for sequence, _ in found)
+    return [(Sequence(name, one.codes, one.description), own) for name, (one, own) in zip(names, found, strict=True)]
 
 
-def _to_alignment(item: Any) -> Alignment:
-    """An alignment that can be written and read again: names and tags of one word, and lines of one width."""
-    if isinstance(item, Folded | Parsed):
-        item = Alignment([item.sequence.name], [item.sequence.residues], column_notes={"SS_cons": item.structure})
-    if not _is_alignment(item):
-        raise _wrong_type(item, "an alignment")
-    given = item if isinstance(item, Alignment) else _from_biopython(item)
-    if not given.rows or isinstance(given.rows, str) or len(given.rows) != len(given.names):
-        raise InputError("an alignment needs a list of rows, and a name for each.", path=given.path)
-    names = distinct_names(map(_one_word, given.names), given.path)
-    for notes in (*given.row_notes.values(), *given.residue_notes.values()):
-        if not isinstance(notes, Mapping) or not all(row in range(len(names)) for row in notes):
-            raise InputError("row_notes and residue_notes hold, for each tag, a text by the number of its row.")
-    lines = [(name, to_row(row, name, None, None)) for name, row in zip(names, given.rows, strict=True)]
-    marks = [*given.column_notes.items()]
-    marks += [(f"{tag} of {names[at]}", text) for tag, own in given.residue_notes.items() for at, text in own.items()]
-    lines += [*zip(names, given.rows, strict=True), *marks, *((tag, "".join(text.split())) for tag, text in marks)]
-    check_widths([[Line(name, text, 0)] for name, text in lines], given.path)
-    file_notes = given.file_notes.items() if isinstance(given.file_notes, Mapping) else given.file_notes
-    return replace(
-        given,
-        names=names,
-        file_notes=[(_one_word(tag), " ".join(text.split())) for tag, text in file_notes],
-        column_notes=_by_word(given.column_notes),
-        row_notes=_by_word(given.row_notes),
-        residue_notes=_by_word(given.residue_notes),
-    )
-
-
-def _by_word(notes: dict[str, Any]) -> dict[str, Any]:
-    return {_one_word(tag): own for tag, own in notes.items()}
-
-
-def _one_word(name: object) -> str:
-    return "_".join(str(name).split()) or "unnamed"
-
-
-def _from_biopython(given: Any) -> Alignment:
-    headers = [_header_of(record) for record in getattr(given, "sequences", given)]
-    descriptions = {row: header.description for row, header in enumerate(headers) if header.description}
-    notes, columns = getattr(given, "annotations", None) or {}, getattr(given, "column_annotations", None) or {}
-    return Alignment(
-        [header.name for header in headers],
-        [str(getattr(row, "seq", row)) for row in given],
-        file_notes=[(tag, str(notes[key])) for key, tag in _FILE_TAGS.items() if key in notes],
-        column_notes={tag: "".join(columns[key]) for key, tag in _COLUMN_TAGS.items() if key in columns},
-        row_notes={"DE": descriptions} if descriptions else {},
-    )
+def _may_have_structures(item: object) -> bool:
+    return _is_path(item) or is_alignment(item) or isinstance(item, Folded | Parsed)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from cmkit.api.inputs import Models, as_models, paths_in
+from cmkit.api.inputs import Models, as_models, sparing
 from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
 from cmkit.formats.hmm_text import format_hmm
@@ -50,8 +50,8 @@ def index_models(path: FilePath) -> int:
 def write_models(models: Models, output: FilePath, *, format: Literal["text", "binary", "hmm"] = "text") -> None:
     """Write models in Infernal's text or binary format, or only their filter HMMs in HMMER's."""
     require_choice("format", format, _FORMATTERS)
-    with open_output(output, paths_in(models), binary=format == "binary") as stream:
-        for model in as_models(models):
+    with open_output(output, binary=format == "binary") as stream:
+        for model in as_models(sparing(models, output)):
             stream.write(_FORMATTERS[format](model))  # type: ignore[operator]
 
 

@@ -1,7 +1,10 @@
 """Writing alignments and sequences to files, whole or not at all."""
 
-from cmkit.api.inputs import Alignments, Sequences, as_alignments, as_sequences, paths_in
+from itertools import chain, islice
+
+from cmkit.api.inputs import Alignments, Sequences, as_alignments, as_sequences, sparing
 from cmkit.api.options import checked
+from cmkit.errors import InputError
 from cmkit.formats.alignment_files import write_alignment
 from cmkit.formats.fasta import write_fasta
 from cmkit.formats.sink import open_output
@@ -10,14 +13,18 @@ from cmkit.formats.source import FilePath
 
 @checked
 def write_alignments(alignments: Alignments, output: FilePath, *, format: str = "stockholm") -> None:
-    """Write one alignment or several, as stockholm, pfam, afa, a2m, clustal or phylip."""
-    with open_output(output, paths_in(alignments)) as stream:
-        for alignment in as_alignments(alignments, check_structure=False):
+    """Write alignments as stockholm or pfam, or one as afa, a2m, clustal or phylip."""
+    with open_output(output) as stream:
+        for number, alignment in enumerate(as_alignments(sparing(alignments, output), check_structure=False)):
+            if number and format.lower() not in ("stockholm", "pfam"):
+                raise InputError(f"a file in {format} format holds one alignment.", "Write several as Stockholm.")
             write_alignment(alignment, stream, format)
 
 
 @checked
 def write_sequences(sequences: Sequences, output: FilePath, *, dna: bool = False) -> None:
-    """Write FASTA, with U or else with T."""
-    with open_output(output, paths_in(sequences)) as stream:
-        write_fasta(as_sequences(sequences), stream, dna=dna)
+    """Write FASTA, with U or else with T. An empty list gives an empty file."""
+    items = sparing(sequences, output)
+    with open_output(output) as stream:
+        if first := list(islice(items, 1)):
+            write_fasta(as_sequences(chain(first, items)), stream, dna=dna)

@@ -52,7 +52,7 @@ def read_grammar(grammar: Grammar | FilePath) -> Grammar:
 
 def from_text(text: str) -> Grammar:
     """The grammar that a file with this content holds."""
-    return parse_grammar(text.splitlines())
+    return parse_grammar(str.splitlines(text))
 
 
 def from_model(model: Models) -> Grammar:
@@ -60,7 +60,9 @@ def from_model(model: Models) -> Grammar:
     return grammar_of_model(as_model(model))
 
 
+@checked
 def write_grammar(grammar: Grammar | FilePath, output: FilePath, *, comment: str = "") -> None:
+    """Save a grammar as text, with a comment under its first line."""
     with open_output(output, paths_in(grammar)) as stream:
         stream.writelines(f"{line}\n" for line in grammar_lines(read_grammar(grammar), [comment]))
 
@@ -253,6 +255,8 @@ def fold(
     """
     require_choice("method", method, defaults.FOLDING_METHODS)
     if method == "nussinov":
+        if grammar is not None:
+            raise InputError("the method nussinov takes no grammar.", "Choose mea or cyk.")
         return _each(lambda one: Folded(one, to_dot_bracket(folding.most_pairs(one.codes))), sequences, cpu)
     chosen = builtin_grammar(defaults.FOLDING_GRAMMAR) if grammar is None else read_grammar(grammar)
     compiled = compile_grammar(chosen, best=method == "cyk")

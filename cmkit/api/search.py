@@ -116,12 +116,14 @@ def _prepare(models: Models | Alignments, options: SearchOptions) -> tuple[Engin
 def _check(options: Mapping[str, object]) -> None:
     if unknown := sorted(options.keys() - SearchOptions.__annotations__.keys()):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    for name, choices in (("preset", get_args(_Preset)), ("cutoff", get_args(_Cutoff)), ("strand", (1, -1))):
+    for name, choices in (("preset", get_args(_Preset)), ("cutoff", get_args(_Cutoff))):
         if name in options:
             require_choice(name, options[name], choices)
     for names in (("e_value", "score_bits", "cutoff"), ("include_e_value", "include_score_bits", "cutoff")):
         if len(present := [name for name in names if name in options]) > 1:
             raise InputError(f"{' and '.join(present)} cannot be used together.", "Choose one.")
+    if options.get("clans") is not None and not options.get("remove_overlaps"):
+        raise InputError("clans has no effect without remove_overlaps=True.")
     if options.get("hmm_only") and (not options.get("local", True) or options.get("preset") in ("nohmm", "max")):
         raise InputError("hmm_only cannot be used with local=False, or with a preset that has no HMM.", "Choose one.")
 

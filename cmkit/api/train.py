@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Literal
 
-from cmkit.api.inputs import Alignments, Models, Sequences, as_family, as_model, naming_file
+from cmkit.api.inputs import Alignments, Models, Sequences, as_family, as_model, naming_file, paths_in
 from cmkit.api.options import checked
 from cmkit.building.builder import name_from_path
 from cmkit.building.settings import BuildSettings, PriorName, StructureSource, Weighting
@@ -56,7 +56,7 @@ def train_with(
     sequences: Sequences | Alignments, init: Models | None, build: BuildSettings, settings: TrainSettings
 ) -> Training:
     source, first = as_family(sequences), None if init is None else as_model(init)
-    if not (build.name or first or isinstance(source, Alignment)) and isinstance(sequences, str | os.PathLike):
-        build = replace(build, name=name_from_path(os.fspath(sequences)))
+    if not (build.name or first or isinstance(source, Alignment)) and (paths := paths_in(sequences)):
+        build = replace(build, name=name_from_path(os.fspath(paths[0])))
     with naming_file(sequences):
         return train_model(source, build, settings, first)

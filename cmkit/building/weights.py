@@ -58,6 +58,8 @@ def _given_weights(alignment: Alignment) -> Floats:
         if not 0 <= weights[row] < math.inf:
             cause = f"the weight of {alignment.names[row]} is {text!r}."
             raise fault_in(alignment, cause, "Give its #=GS WT line a number of 0 or more.")
+    if not weights.any():
+        raise fault_in(alignment, "every #=GS WT line gives a weight of 0.", "Give some sequence a weight.")
     return _averaging_one(weights)
 
 

@@ -76,9 +76,10 @@ def _consensus_structure(records: list[Record]) -> list[Line]:
 
 
 def _is_dotless(rows: list[str]) -> bool:
-    """A2M may leave out the dots that pad its lower-case inserts."""
+    """A2M may leave out the dots that pad its lower-case inserts. Rows in lower case alone are not A2M."""
     counts = {len(re.sub("[a-z]+", "", row)) for row in rows}
-    return len(counts) == 1 and counts != {0} and not any("." in row for row in rows)
+    has_matches = any(re.search("[A-Z]", row) for row in rows)
+    return len(counts) == 1 and has_matches and not any("." in row for row in rows)
 
 
 def _with_dots(rows: list[str], path: str) -> list[str]:

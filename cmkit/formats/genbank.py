@@ -10,12 +10,15 @@ from cmkit.names import Warnings
 
 _OPENING = (b"LOCUS", b"ID")
 _NEXT_RECORD = re.compile(rb"LOCUS\s|ID\s.*;")
+#: A file of a GenBank release starts with free text under this title.
+_RELEASE_TITLE = b"Genetic Sequence Data Bank"
 _KEPT = (*_OPENING, b"VERSION", b"DEFINITION", b"DE")
 
 
 def parse_genbank(source: Source) -> Parts:
     fields: dict[bytes, list[str]] = defaultdict(list)
     header, tag, number, length, warnings = None, b"", 0, 0, Warnings(source.name)
+    has_ended = False
     for number, line in enumerate(source.byte_lines(), 1):
         is_end = line.lstrip().startswith(b"//") and (header or line.strip() == b"//")
         if is_end or (header and _NEXT_RECORD.match(line)):
@@ -25,7 +28,7 @@ def parse_genbank(source: Source) -> Parts:
                 yield _header_of(fields), bytearray()
             elif header and _stated_length(fields) not in (None, length):
                 warnings.add(f"{header.name} has {length:,} residues, but states {_stated_length(fields):,}")
-            header, tag, length = None, b"", 0
+            header, tag, length, has_ended = None, b"", 0, True
             fields.clear()
         if header:
             codes = to_codes(line)
@@ -34,6 +37,10 @@ def parse_genbank(source: Source) -> Parts:
             length += len(codes)
             yield None, codes
         elif not is_end and (words := line.split(None, 1)):
+            has_ended &= _RELEASE_TITLE not in line
+            if has_ended and not fields and words[0] not in _OPENING and not line.lstrip().startswith((b"#", b";")):
+                remedy = "Restore its LOCUS or ID line. Files of different formats cannot be joined."
+                raise source.error("a GenBank or EMBL record should start here.", remedy, number)
             if not line[:1].isspace() or (not fields and words[0] in _OPENING):
                 tag, line = words[0], b"".join(words[1:])
             if tag in (b"ORIGIN", b"SQ"):

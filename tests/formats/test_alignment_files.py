@@ -138,6 +138,7 @@ def test_a_family_is_aligned_if_its_content_says_so(saved, text, is_aligned):
         ("CLUSTAL\n\na ACGU\nb ACG\nc ACGU\n", 4, "b has 3 columns"),
         (f"{HEAD}a AC\nb AC\nc AC\n\na GU\nc GU\n//\n", 3, "b has 2 columns, but a has 4"),
         ("CLUSTAL\n\na AC\nb AC\nc AC\n\na GU\nb GU\n", 5, "c has 2 columns"),
+        (">a\nac-guu\n>b\nac-guu\n>c\nac-g\n", 6, "c has 4 columns"),
         (">a\nACGU\n>b\nACGUU\n", 4, "use cmtrain"),
         ("CLUSTAL\n\x0c\n", 1, "no sequences"),  # found by fuzzing
         (">a\nAC-U\n>b\nACG\n>c\nACGU\n", 4, "b has 3 columns"),

@@ -108,6 +108,7 @@ def test_distinct_names_are_distinct(names):
         ("@a\nACGT\n+\nIIII\nACGT\n", 5, "should start here"),
         ("LOCUS       a 20 bp\nORIGIN\n 1 acgt\n", 3, "cut off"),
         ("LOCUS       a 20 bp\nORIGIN\n 1 acgt\nLOCUS       b 2 bp\n", 4, "a is cut off"),
+        ("LOCUS       a 4 bp\nORIGIN\n 1 acgt\n//\n>b\nACGU\n", 5, "record should start here"),
         (">RL;a\na tRNA\nACGU*\n", 1, "PIR"),
         ("##gff-version 3\nchr\t.\tgene\t1\t9\t.\t+\t.\tID=a\n", 1, "GFF"),
         (" 1 4\na         ACGU\n", 1, "PHYLIP"),
@@ -157,6 +158,11 @@ def test_every_stream_of_a_joined_file_is_read_or_refused(saved, monkeypatch, na
 def test_whole_records_need_no_closing_line(saved, suffix):
     text = (SAMPLES / f"targets.{suffix}").read_text()
     assert fields(read_sequences(saved(text.replace("\n//", "")))) == TARGETS
+
+
+def test_files_of_a_genbank_release_can_be_joined(saved):
+    text = "GBBCT1.SEQ          Genetic Sequence Data Bank\n   2 loci\n\n" + (SAMPLES / "targets.gb").read_text()
+    assert [one.residues for one in read_sequences(saved(text * 2))] == [residues for _, _, residues in TARGETS] * 2
 
 
 def test_a_record_of_another_length_than_it_states_gets_a_warning(saved, caplog):
