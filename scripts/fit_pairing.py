@@ -152,7 +152,7 @@ def expected(candidates: Candidates, columns: int, weights: PairingWeights) -> l
     free = np.exp(loops.unpaired) * (flow(folding.FIRST, folding.FIRST, 1, 0) + flow(folding.ONE, folding.ONE, 1, 1))
     free += hairpins @ (sizes - listed) - not_wide @ np.sum(sides, axis=1)
     uses = np.array([ensemble.probabilities(table, left, right) for table in range(folding.LOOP)])
-    by_size = np.bincount(listed, hairpins, HAIRPINS)
+    by_size = np.bincount(listed, hairpins, HAIRPINS).astype(float)
     return [*feature_sums(candidates, uses), by_size, interior.reshape(loops.interior.shape), wide, branching, free]
 
 

@@ -109,7 +109,7 @@ def _count(family: Family) -> tuple[Floats, Floats]:
         seen = spanned(matched)
         counted = seen[:, :-1] & seen[:, 1:]
         before, after, inserts = matched[:, :-1], matched[:, 1:], rows.inserted > 0
-        uses = {
+        uses: dict[int, np.ndarray] = {
             MM: before & after & ~inserts,
             MI: inserts,
             MD: before & ~after,

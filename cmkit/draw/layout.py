@@ -217,10 +217,10 @@ def _tail(branch: Places, side: int, count: int) -> Places:
 
 def _baseline(children: list[_Branch], runs: list[int]) -> Places:
     """Children standing side by side on a line of unpaired bases, which is stretched where they need room."""
-    parts = [np.arange(runs[0]) + 0j]
+    parts: list[Places] = [np.arange(runs[0], dtype=complex)]
     free = float(runs[0])
     for child, run in zip(children, runs[1:], strict=True):
-        places = child.places + free + PAIR_WIDTH / 2
+        places: Places = child.places + free + PAIR_WIDTH / 2
         standing, shift = _outline(np.concatenate(parts)), 0.0
         while len(parts) > 1 and _collide(standing[standing.imag > 0.1], _outline(places) + shift):
             shift += 0.5

@@ -49,7 +49,7 @@ def _window_bits(compiled: Compiled, background: Background, codes: Codes, width
     parts = (codes[at : at + step + width - 1] for at in range(0, len(codes) - width + 1, step))
     bits = np.concatenate([Chart(compiled, part, window=width).window_bits() for part in parts])
     # Rounding makes equal windows tie, wherever they lie.
-    return np.round(bits - background.window_bits(codes, width), 6)
+    return (bits - background.window_bits(codes, width)).round(6)
 
 
 def _peaks(bits: Floats, width: int, least_bits: float) -> Iterator[int]:

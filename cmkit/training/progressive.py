@@ -55,7 +55,7 @@ def align_sequences(sequences: list[Codes], fold_weight: float = 0.0, cpu: int |
 
 def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) -> dict[tuple[int, int], _Matches]:
     bases = [SHARES[codes] for codes in sequences]
-    frequencies = sum(own.sum(axis=0) for own in bases) + 10.0
+    frequencies = sum((own.sum(axis=0) for own in bases), np.zeros(4)) + 10.0
     frequencies /= frequencies.sum()
     same_class = np.tile(np.eye(2), (2, 2))
     odds = _KEPT * np.diag(1 / frequencies) + _CLASS_KEPT * same_class / (same_class @ frequencies)
