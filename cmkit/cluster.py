@@ -13,6 +13,7 @@ from cmkit.version import __version__
 
 CONNECT_SECONDS = 10
 _REMEDY = "Give the address that `dask scheduler` prints."
+_RESTART = "Check that it is running, and run the command again."
 
 logger = logging.getLogger("cmkit")
 
@@ -42,20 +43,28 @@ def _call(function: Callable[[Any], Any], task: bytes) -> tuple[Any, list[str]]:
 
 
 class Cluster:
-    """A connection that applies one function to many tasks."""
+    """A connection that applies one function to many tasks. A call that the scheduler can't take is cancelled."""
 
     def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
         self._client = client
-        self._function = client.submit(_install, __version__, pickle.dumps(function), pure=False)
+        self._function = self._ask(client.submit, _install, __version__, pickle.dumps(function), pure=False)
+
+    def _ask(self, method: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
+        try:
+            return method(*args, **keywords)
+        except Exception as error:  # what dask raises depends on how far it has got in noticing the loss
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise CancelledError from error
+            raise
 
     def thread_count(self) -> int:
         """The threads of the workers that are there now."""
-        return sum(self._client.nthreads().values())
+        return sum(self._ask(self._client.nthreads).values())
 
     def submit(self, task: Any) -> Callable[[], Any]:
         """Start a task. What is returned waits for its result."""
         # As bytes, since dask would search the lists and tuples of a task for its own objects.
-        future = self._client.submit(_call, self._function, pickle.dumps(task), pure=False)
+        future = self._ask(self._client.submit, _call, self._function, pickle.dumps(task), pure=False)
 
         def wait() -> Any:
             result, warnings = future.result()
@@ -90,4 +99,4 @@ def connect(address: str, function: Callable[[Any], Any]) -> Iterator[Cluster]:
     except KilledWorker:
         raise CmkitError("One task ended several workers in turn. Give each worker more memory.") from None
     except (CancelledError, CommClosedError):
-        raise CmkitError(f"The connection to the scheduler at {address} was lost.") from None
+        raise CmkitError(f"The connection to the scheduler at {address} was lost.\n{_RESTART}") from None

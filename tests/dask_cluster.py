@@ -1,4 +1,4 @@
-"""A real dask scheduler and two worker processes on loopback."""
+"""A real dask scheduler and its worker processes on loopback."""
 
 import json
 import subprocess
@@ -19,7 +19,7 @@ class RunningCluster(NamedTuple):
 
 
 @contextmanager
-def running_cluster(folder):
+def running_cluster(folder, workers=2):
     """The processes run in an empty folder of their own, so they cannot see the test's files by their names."""
     distributed = pytest.importorskip("distributed")
     home = folder / "cluster"
@@ -34,10 +34,12 @@ def running_cluster(folder):
 
         scheduler = start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
         address = _address_in(home / "scheduler.json", scheduler)
-        workers = [start("worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", ".") for _ in "12"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(len(workers), timeout=120)
-        yield RunningCluster(address, scheduler, workers)
+        options = ["--no-nanny", "--nthreads", "1", "--local-directory", "."]
+        started = [start("worker", address, *options) for _ in range(workers)]
+        if workers:
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(workers, timeout=120)
+        yield RunningCluster(address, scheduler, started)
 
 
 def _address_in(path, scheduler):

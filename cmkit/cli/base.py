@@ -99,6 +99,8 @@ class Group(Command, click.Group):
 
 
 def _show_messages(program: str) -> None:
+    """Ours alone: where the root logger has no handler, dask prints tracebacks of faults that we report ourselves."""
+    logging.getLogger().addHandler(logging.NullHandler())
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{program}: %(message)s"))
     logger = logging.getLogger("cmkit")
