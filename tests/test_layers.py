@@ -6,27 +6,39 @@ from pathlib import Path
 import pytest
 
 import cmkit
+from cmkit.kernels.cache import imported_files
 
 PACKAGE = Path(cmkit.__file__).parent
 LAYERS = ["kernels", "model", "scfg aligning building", "training searching draw motif", "formats", "api", "cli"]
 LEVELS = {name: level for level, names in enumerate(LAYERS, 1) for name in names.split()}
 
 
-def imported_parts(path):
+def imported_modules(path):
+    """Every dotted name within cmkit that an import may refer to, without `cmkit` itself."""
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("cmkit."):
-            yield node.module.split(".")[1]
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.split(".")[1:] for name in names if name.startswith("cmkit."))
+
+
+def test_every_package_has_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LEVELS.keys()
 
 
 @pytest.mark.parametrize("package", LEVELS)
 def test_no_module_imports_from_a_higher_layer(package):
-    # A package's __init__ may name the public functions that stand above it.
-    modules = [path for path in (PACKAGE / package).glob("*.py") if path.stem != "__init__"]
+    # cmkit.scfg names the public functions that stand above it.
+    modules = [path for path in (PACKAGE / package).rglob("*.py") if path != PACKAGE / "scfg/__init__.py"]
     upward = {
-        (path.name, part) for path in modules for part in imported_parts(path) if LEVELS.get(part, 0) > LEVELS[package]
+        (path, top) for path in modules for top, *_ in imported_modules(path) if LEVELS.get(top, 0) > LEVELS[package]
     }
     assert modules and not upward
 
 
 def test_kernels_import_nothing_that_their_cache_key_would_miss():
-    assert {part for path in (PACKAGE / "kernels").glob("*.py") for part in imported_parts(path)} == {"kernels"}
+    for path in (PACKAGE / "kernels").rglob("*.py"):
+        files = {PACKAGE.joinpath(*parts).with_suffix(".py") for parts in imported_modules(path)}
+        assert {file for file in files if file.exists()} <= set(imported_files(path)), path

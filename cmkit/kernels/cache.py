@@ -24,8 +24,9 @@ import numba
 from numba.core import compiler, config, serialize
 from numba.core.runtime import rtsys
 
-_KERNELS = Path(__file__).parent
-_IMPORT = re.compile(rb"^from cmkit\.kernels(?:\.(\w+))? import (\([^)]*|.*)", re.MULTILINE)
+from cmkit import kernels
+
+_IMPORT = re.compile(r"^ *(?:from cmkit\.kernels([\w.]*) import (\([^)]*|.*)|import cmkit\.kernels([\w.]*))", re.M)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 #: The address space that must be free to load a kernel, and to compile one.
 _LOADING_BYTES, _COMPILING_BYTES = 32 << 20, 128 << 20
@@ -61,16 +62,23 @@ def folders() -> list[Path]:
 
 
 @cache
+def imported_files(path: Path) -> list[Path]:
+    """The kernel modules that a module imports, from any folder. A name after `import` may be a module too."""
+    modules = []
+    for package, names, whole in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        parts = (package or whole).split(".")[1:]
+        modules += [parts, *([*parts, name] for name in re.findall(r"\w+", names))]
+    stems = [os.path.join(root, *parts) for root in kernels.__path__ for parts in modules]
+    return [Path(name) for stem in stems for name in (f"{stem}.py", f"{stem}/__init__.py") if os.path.isfile(name)]
+
+
+@cache
 def _source_digest(path: Path) -> bytes:
     """A hash of a module and of every kernel module that it imports, directly or not."""
-    source = path.read_bytes()
-    digest = hashlib.sha256(source)
-    for module, names in _IMPORT.findall(source):
-        for name in [module] if module else re.findall(rb"\w+", names):
-            imported = _KERNELS / f"{name.decode()}.py"
-            if imported.exists():
-                digest.update(_source_digest(imported))
-    return digest.digest()
+    reached = [path]
+    for module in reached:
+        reached += [other for other in dict.fromkeys(imported_files(module)) if other not in reached]
+    return hashlib.sha256(b"\0".join(module.read_bytes() for module in reached)).digest()
 
 
 def _require_room(size: int) -> None:

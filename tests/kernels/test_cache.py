@@ -91,6 +91,34 @@ def test_nothing_is_written_into_the_install(found):
     assert found["install"] == ["tiny.py"]
 
 
+@pytest.mark.parametrize(
+    ("statement", "call"),
+    [
+        ("from cmkit.kernels.far.inner.helpers import step", "step"),
+        ("from cmkit.kernels.far.inner import (\n    helpers,\n)", "helpers.step"),
+        ("import cmkit.kernels.far.inner.helpers as helpers", "helpers.step"),
+    ],
+)
+def test_editing_a_helper_in_another_folder_compiles_its_callers_again(statement, call, tmp_path):
+    jit = MODULE.split("import")[0].strip()
+    for folder in ("near", "far/inner"):
+        (tmp_path / folder).mkdir(parents=True)
+    middle = f"{jit} import helper\n{statement}\n@helper\ndef middle(x):\n    return {call}(x)\n"
+    (tmp_path / "far/middle.py").write_text(middle)
+    (tmp_path / "near/caller.py").write_text(
+        f"{jit} import kernel\nfrom cmkit.kernels.far.middle import middle\n"
+        "@kernel\ndef run(x):\n    return middle(x)\n"
+    )
+    script = (
+        "import cmkit.kernels as k; k.__path__.append('.'); from cmkit.kernels.near.caller import run; exit(run(1))"
+    )
+    environment = os.environ | {"CMKIT_CACHE": str(tmp_path / "cache")}
+    for added in (10, 20):
+        source = f"{jit} import helper\n@helper\ndef step(x):\n    return x + {added}\n"
+        (tmp_path / "far/inner/helpers.py").write_text(source)
+        assert subprocess.run([sys.executable, "-Bc", script], cwd=tmp_path, env=environment).returncode == 1 + added
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
 def test_without_room_for_a_kernel_comes_an_error_and_not_an_abort():
     script = """
