@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from cmkit.draw.picture import Picture as Picture
     from cmkit.errors import CmkitError as CmkitError
     from cmkit.errors import InputError as InputError
-    from cmkit.formats.alignment_files import read_alignments as read_alignments
-    from cmkit.formats.model_files import read_models as read_models
-    from cmkit.formats.sequence_files import read_sequences as read_sequences
+    from cmkit.formats.alignments.files import read_alignments as read_alignments
+    from cmkit.formats.models.files import read_models as read_models
+    from cmkit.formats.sequences.files import read_sequences as read_sequences
     from cmkit.model.cm import Model as Model
     from cmkit.model.summary import ModelSummary as ModelSummary
     from cmkit.motif.result import Motif as Motif
@@ -54,9 +54,9 @@ _HOMES = {
     "api.train": ["train"],
     "draw.picture": ["Picture"],
     "errors": ["CmkitError", "InputError"],
-    "formats.alignment_files": ["read_alignments"],
-    "formats.model_files": ["read_models"],
-    "formats.sequence_files": ["read_sequences"],
+    "formats.alignments.files": ["read_alignments"],
+    "formats.models.files": ["read_models"],
+    "formats.sequences.files": ["read_sequences"],
     "model.cm": ["Model"],
     "model.summary": ["ModelSummary"],
     "motif.result": ["Motif"],

@@ -34,22 +34,22 @@ import atheris
 import cmkit.kernels
 
 # numba cannot compile instrumented code, so the kernels are loaded first.
-for module in pkgutil.iter_modules(cmkit.kernels.__path__, "cmkit.kernels."):
+for module in pkgutil.walk_packages(cmkit.kernels.__path__, "cmkit.kernels."):
     import_module(module.name)
 
 with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.alphabet import encode
     from cmkit.api import scfg
     from cmkit.errors import InputError
-    from cmkit.formats.alignment_files import alignments_in, write_alignment
-    from cmkit.formats.compression import decompressed
-    from cmkit.formats.folded import folded_in
-    from cmkit.formats.model_binary import format_binary
-    from cmkit.formats.model_files import models_in, read_models
-    from cmkit.formats.model_text import format_model
-    from cmkit.formats.name_lists import clans_in
-    from cmkit.formats.sequence_files import pieces_in
-    from cmkit.formats.source import Source
+    from cmkit.formats.alignments.files import alignments_in, write_alignment
+    from cmkit.formats.io.compression import decompressed
+    from cmkit.formats.io.source import Source
+    from cmkit.formats.models.binary import format_binary
+    from cmkit.formats.models.files import models_in, read_models
+    from cmkit.formats.models.name_lists import clans_in
+    from cmkit.formats.models.text import format_model
+    from cmkit.formats.sequences.files import pieces_in
+    from cmkit.formats.sequences.folded import folded_in
     from cmkit.scfg.text import grammar_lines, parse_grammar
 
 ROOT = Path(__file__).parent.parent

@@ -6,10 +6,13 @@ from pathlib import Path
 import pytest
 
 import cmkit
-from cmkit.kernels.cache import imported_files
+from cmkit.kernels.runtime.cache import imported_files
 
 PACKAGE = Path(cmkit.__file__).parent
-LAYERS = ["kernels", "model", "scfg aligning building", "training searching draw motif", "formats", "api", "cli"]
+LAYERS = [
+    *("kernels", "model", "dp", "calibration", "filters", "aligning building scfg"),
+    *("searching training draw", "motif", "formats", "api", "cli"),
+]
 LEVELS = {name: level for level, names in enumerate(LAYERS, 1) for name in names.split()}
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from cmkit.aligning.banding import MILD_TAUS, SEVERE_TAUS, around, likeliest_part, longest_banded, taus_from, tighten
-from cmkit.aligning.matrix import Matrix, Posterior
-from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import SHARES, Codes
+from cmkit.dp.banding import MILD_TAUS, SEVERE_TAUS, around, likeliest_part, longest_banded, taus_from, tighten
+from cmkit.dp.matrix import Matrix, Posterior
+from cmkit.dp.tables import Ends, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J

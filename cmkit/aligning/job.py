@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from cmkit.aligning.aligner import Aligner
-from cmkit.aligning.banding import longest_banded
 from cmkit.aligning.layout import Row, row_of
-from cmkit.aligning.matrix import Crossings
-from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import Codes, reverse_complement
+from cmkit.dp.banding import longest_banded
+from cmkit.dp.matrix import Crossings
+from cmkit.dp.tables import Ends, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.codes import MODE_L, MODE_R, MODE_T
 from cmkit.model.cm import Parameters

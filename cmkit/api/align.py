@@ -6,7 +6,7 @@ from cmkit.aligning.job import AlignSettings, SequenceScore, align_each
 from cmkit.aligning.seed import NO_SEED, Seed, assemble, seed_of
 from cmkit.api.inputs import Alignments, Models, Sequences, as_alignments, as_model, as_sequences
 from cmkit.api.options import checked
-from cmkit.formats.alignment_files import only_alignment
+from cmkit.formats.alignments.files import only_alignment
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment
 

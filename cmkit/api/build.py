@@ -6,7 +6,7 @@ from cmkit.api.inputs import Alignments, as_alignments
 from cmkit.api.options import checked
 from cmkit.building.builder import build_model
 from cmkit.building.settings import BuildSettings, StructureSource, Weighting
-from cmkit.formats.alignment_files import only_alignment
+from cmkit.formats.alignments.files import only_alignment
 from cmkit.model.cm import Model
 
 

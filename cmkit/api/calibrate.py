@@ -2,14 +2,14 @@
 
 from cmkit.api.inputs import Models, as_models
 from cmkit.api.options import checked
-from cmkit.building import calibration
-from cmkit.building.calibration_simulation import Simulation
+from cmkit.calibration import lines
+from cmkit.calibration.simulation import Simulation
 from cmkit.model.cm import Model
 
 
 @checked
 def calibrate(
-    models: Models, *, megabases: float | None = None, seed: int = calibration.SEED, cpu: int | None = None
+    models: Models, *, megabases: float | None = None, seed: int = lines.SEED, cpu: int | None = None
 ) -> list[Model]:
     """The models with new E-value parameters. No file is changed; `write_models` saves them.
 
@@ -18,6 +18,6 @@ def calibrate(
     """
     simulation = None if megabases is None else Simulation(megabases=megabases)
     return [
-        calibration.calibrate(model, effort=calibration.THOROUGH, simulation=simulation, seed=seed, cpu=cpu)
+        lines.calibrate(model, effort=lines.THOROUGH, simulation=simulation, seed=seed, cpu=cpu)
         for model in as_models(models)
     ]

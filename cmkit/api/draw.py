@@ -7,8 +7,8 @@ from cmkit.api.options import checked
 from cmkit.draw.guide_tree import draw_guide_tree
 from cmkit.draw.picture import Picture, check_format, format_of
 from cmkit.draw.structure import draw_structure
-from cmkit.formats.sink import open_output
-from cmkit.formats.source import FilePath
+from cmkit.formats.io.sink import open_output
+from cmkit.formats.io.source import FilePath
 
 
 @checked

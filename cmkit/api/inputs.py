@@ -9,13 +9,13 @@ from typing import Any
 
 from cmkit.api.objects import header_of, is_alignment, is_record, to_alignment, wrong_type
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import only_alignment, read_alignments, read_family
-from cmkit.formats.folded import WithStructures, folded_rows, read_folded
-from cmkit.formats.model_files import read_models, read_models_or_alignments
-from cmkit.formats.residues import Header, Parts
-from cmkit.formats.sequence_files import assemble, part_of_text, parts_of_rows, read_pieces
-from cmkit.formats.sink import check_output
-from cmkit.formats.source import FilePath, name_of
+from cmkit.formats.alignments.files import only_alignment, read_alignments, read_family
+from cmkit.formats.io.sink import check_output
+from cmkit.formats.io.source import FilePath, name_of
+from cmkit.formats.models.files import read_models, read_models_or_alignments
+from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows, read_pieces
+from cmkit.formats.sequences.folded import WithStructures, folded_rows, read_folded
+from cmkit.formats.sequences.residues import Header, Parts
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
 from cmkit.pieces import Piece, join_pieces

@@ -7,15 +7,15 @@ from typing import Literal
 from cmkit.api.inputs import Models, as_models, sparing
 from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
-from cmkit.formats.hmm_text import format_hmm
-from cmkit.formats.kinds import MODELS
-from cmkit.formats.model_binary import format_binary
-from cmkit.formats.model_files import find_models, locate_models, models_in
-from cmkit.formats.model_text import format_model
-from cmkit.formats.pressed import SUFFIXES, write_pressed
-from cmkit.formats.sink import open_output
-from cmkit.formats.source import FilePath, open_source
-from cmkit.formats.ssi import format_index
+from cmkit.formats.io.kinds import MODELS
+from cmkit.formats.io.sink import open_output
+from cmkit.formats.io.source import FilePath, open_source
+from cmkit.formats.models.binary import format_binary
+from cmkit.formats.models.files import find_models, locate_models, models_in
+from cmkit.formats.models.hmm_text import format_hmm
+from cmkit.formats.models.pressed import SUFFIXES, write_pressed
+from cmkit.formats.models.ssi import format_index
+from cmkit.formats.models.text import format_model
 from cmkit.model.cm import Model
 from cmkit.model.summary import (
     ModelSummary,

@@ -11,11 +11,11 @@ from cmkit.api.inputs import Sequences, as_folded, naming_file, paths_in
 from cmkit.api.options import checked
 from cmkit.draw.structure import draw_structure
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.model_files import write_model
-from cmkit.formats.motif_report import write_motif_report, write_motif_table
-from cmkit.formats.sink import OutputGroup, check_output
-from cmkit.formats.source import FilePath, name_of, read_lines
+from cmkit.formats.alignments.files import write_alignment
+from cmkit.formats.io.sink import OutputGroup, check_output
+from cmkit.formats.io.source import FilePath, name_of, read_lines
+from cmkit.formats.models.files import write_model
+from cmkit.formats.reports.motifs import write_motif_report, write_motif_table
 from cmkit.motif.discovery import discover
 from cmkit.motif.result import Motif
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from cmkit.errors import InputError
-from cmkit.formats.residues import Header, to_row
-from cmkit.formats.rows import Line, check_widths
+from cmkit.formats.alignments.rows import Line, check_widths
+from cmkit.formats.sequences.residues import Header, to_row
 from cmkit.names import distinct_names
 from cmkit.scfg.results import Folded, Parsed
 from cmkit.sequences import Alignment, Sequence

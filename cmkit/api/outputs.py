@@ -5,10 +5,10 @@ from itertools import chain, islice
 from cmkit.api.inputs import Alignments, Sequences, as_alignments, as_sequences, sparing
 from cmkit.api.options import checked
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.fasta import write_fasta
-from cmkit.formats.sink import open_output
-from cmkit.formats.source import FilePath
+from cmkit.formats.alignments.files import write_alignment
+from cmkit.formats.io.sink import open_output
+from cmkit.formats.io.source import FilePath
+from cmkit.formats.sequences.fasta import write_fasta
 
 
 @checked

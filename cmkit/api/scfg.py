@@ -10,8 +10,8 @@ from typing import TypeVar
 from cmkit.api.inputs import Models, Sequences, as_folded, as_model, as_pieces, as_sequences, naming_file, paths_in
 from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
-from cmkit.formats.sink import open_output
-from cmkit.formats.source import FilePath, name_of, read_lines
+from cmkit.formats.io.sink import open_output
+from cmkit.formats.io.source import FilePath, name_of, read_lines
 from cmkit.parallel import ordered_map
 from cmkit.scfg import defaults, folding
 from cmkit.scfg.analysis import Diagnosis, diagnose

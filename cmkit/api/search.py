@@ -7,14 +7,14 @@ from typing import Literal, TypedDict, Unpack, get_args
 from cmkit.api.inputs import Alignments, Models, Sequences, as_models_or_alignments, as_pieces
 from cmkit.api.options import checked, require_choice
 from cmkit.errors import InputError
-from cmkit.formats.name_lists import read_clans
-from cmkit.formats.source import FilePath
+from cmkit.filters.settings import PASS_WHOLE, Settings
+from cmkit.formats.io.source import FilePath
+from cmkit.formats.models.name_lists import read_clans
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine, Plan
 from cmkit.searching.hits import Hit
 from cmkit.searching.overlaps import find_overlaps, without_losers
 from cmkit.searching.pipeline import uses_hmm_only
-from cmkit.searching.task import PASS_WHOLE, Settings
 from cmkit.searching.thresholds import Threshold
 
 logger = logging.getLogger("cmkit")
@@ -138,7 +138,7 @@ def ready_models(given: Models | Alignments, settings: Settings, cpu: int | None
             item = build_model(item)
             logger.info("built the model %s from its alignment; cmbuild would save it", item.name)
         elif not item.calibrations and not uses_hmm_only(item, settings):
-            from cmkit.building.calibration import calibrate
+            from cmkit.calibration.lines import calibrate
 
             logger.info("calibrating %s, which has no E-value parameters; cmcalibrate would save them", item.name)
             item = calibrate(item, cpu=cpu)

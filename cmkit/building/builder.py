@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from cmkit.alphabet import Codes
-from cmkit.building import calibration
 from cmkit.building.columns import code_matrix
 from cmkit.building.counts import Counts
 from cmkit.building.estimation import effective_number, estimate, prior_for
 from cmkit.building.family import Family, prepare_family
 from cmkit.building.filter_hmm import build_filter
 from cmkit.building.settings import BuildSettings
-from cmkit.kernels.checksum import hash_codes
+from cmkit.calibration import lines
+from cmkit.kernels.families.checksum import hash_codes
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.lengths import length_limits
@@ -62,7 +62,7 @@ def assemble_model(family: Family, counts: Counts, settings: BuildSettings) -> M
         checksum=checksum(code_matrix(alignment)),
         cutoffs=_cutoffs(alignment),
     )
-    return calibration.calibrate(model, cpu=settings.cpu) if settings.calibrate else model
+    return lines.calibrate(model, cpu=settings.cpu) if settings.calibrate else model
 
 
 def default_name(alignment: Alignment) -> str:

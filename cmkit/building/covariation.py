@@ -1,7 +1,7 @@
 """A consensus structure from the columns of an alignment.
 
 The plain method maximises mutual information. The default is a conditional random field over nested structures,
-whose weights (pairing.json, from scripts/fit_pairing.py) combine covariation with complementarity, stacking and loops.
+whose weights (pairing.json, from scripts/families/fit_pairing.py) combine covariation with complementarity, stacking and loops.
 """
 
 import json
@@ -17,7 +17,7 @@ from cmkit.building.columns import code_counts
 from cmkit.building.folding import PAIR, LoopScores, fold, longest_span
 from cmkit.building.priors import named_prior
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.nussinov import best_pairing
+from cmkit.kernels.folding.nussinov import best_pairing
 from cmkit.structure import Pairs, pairs_of
 
 #: AU, CG, GC, UA, GU and UG, among the sixteen pairs.

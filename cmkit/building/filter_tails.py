@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cmkit.building.settings import BuildSettings
+from cmkit.filters.profile import score_random
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import FilterHMM, Tail
-from cmkit.model.filter_scores import score_random
 
 _SAMPLES = 200
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.intervals import NONE, SPLIT, chain, sweep
+from cmkit.kernels.folding.intervals import NONE, SPLIT, chain, sweep
 
 #: Tables by interval. A pair is STACKED on the next or CLOSING a LOOP, and the outermost of a helix is also OPENING,
 #: which makes a BRANCH. FIRST is a branch and what is unpaired after it; ONE, MANY and ANY count the branches inside.

@@ -11,7 +11,7 @@ import numpy as np
 from cmkit.building.settings import PriorName
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import END
-from cmkit.kernels.mixture import weigh_components
+from cmkit.kernels.families.mixture import weigh_components
 from cmkit.model.tree import NODE_NAMES, STATE_NAMES, Tree
 
 #: Without a prior this is still added to every count, since each state of a model file must be reachable.

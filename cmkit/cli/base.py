@@ -16,9 +16,9 @@ import click
 from cmkit.cli.options import GIVEN, INPUT, OUTPUT, check_files
 from cmkit.cli.signals import Stopped, stop_on_signals, stop_unwinding
 from cmkit.errors import CmkitError, InputError
-from cmkit.formats.kinds import SEQUENCES, SWAPPED
-from cmkit.formats.sink import is_stream, remove_partial_files
-from cmkit.formats.source import open_source
+from cmkit.formats.io.kinds import SEQUENCES, SWAPPED
+from cmkit.formats.io.sink import is_stream, remove_partial_files
+from cmkit.formats.io.source import open_source
 from cmkit.version import __version__
 
 #: Programs that call Infernal read its version from this line.

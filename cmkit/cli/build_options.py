@@ -9,7 +9,7 @@ import click
 from cmkit.building.settings import MOST_EFFECTIVE, BuildSettings
 from cmkit.cli import options
 from cmkit.errors import InputError
-from cmkit.formats.sink import is_stream
+from cmkit.formats.io.sink import is_stream
 
 _SHARE = click.FloatRange(0, 1)
 _SEQUENCES = click.FloatRange(0, MOST_EFFECTIVE)

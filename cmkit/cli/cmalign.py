@@ -63,12 +63,12 @@ def command(model_path: str, sequence_path: str, output: str, **given: Any) -> N
     from cmkit.api.align import read_seed
     from cmkit.api.inputs import as_model, as_sequences
     from cmkit.cli.progress import tracked
-    from cmkit.formats.alignment_files import write_alignment
-    from cmkit.formats.alignment_scores import write_scores
-    from cmkit.formats.insertions import write_insertions
-    from cmkit.formats.parse_trees import ParseTreeWriter
-    from cmkit.formats.report_frame import clock, heading, time_since
-    from cmkit.formats.sink import OutputGroup
+    from cmkit.formats.alignments.files import write_alignment
+    from cmkit.formats.io.sink import OutputGroup
+    from cmkit.formats.reports.alignment_scores import write_scores
+    from cmkit.formats.reports.frame import clock, heading, time_since
+    from cmkit.formats.reports.insertions import write_insertions
+    from cmkit.formats.reports.parse_trees import ParseTreeWriter
     from cmkit.model.parse import INSERT, LOCAL_END
 
     started = clock()

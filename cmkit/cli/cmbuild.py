@@ -72,11 +72,11 @@ def command(
     from cmkit.aligning.seed import annotate
     from cmkit.building.builder import assemble_model, default_name
     from cmkit.building.family import prepare_family
-    from cmkit.formats.alignment_files import read_alignments, write_alignment
-    from cmkit.formats.build_summary import HEADING, summary_row
-    from cmkit.formats.model_files import write_model
-    from cmkit.formats.report_frame import clock, heading, time_since
-    from cmkit.formats.sink import OutputGroup, is_standard_output
+    from cmkit.formats.alignments.files import read_alignments, write_alignment
+    from cmkit.formats.io.sink import OutputGroup, is_standard_output
+    from cmkit.formats.models.files import write_model
+    from cmkit.formats.reports.build_summary import HEADING, summary_row
+    from cmkit.formats.reports.frame import clock, heading, time_since
 
     start = clock()
     build_options.refuse_to_replace(cmfile, force)

@@ -66,14 +66,14 @@ def command(
     they are fitted to a full simulation instead. Models from standard input go to standard output.
     """
     from cmkit.api.models import write_models
-    from cmkit.building.calibration import THOROUGH, calibrate, predict_cost
-    from cmkit.building.calibration_simulation import Simulation
-    from cmkit.formats import calibration_report as tables
-    from cmkit.formats.kinds import Kind
-    from cmkit.formats.model_files import models_in
-    from cmkit.formats.report_frame import clock, heading, time_since
-    from cmkit.formats.sink import check_output, is_stream
-    from cmkit.formats.source import open_source
+    from cmkit.calibration.lines import THOROUGH, calibrate, predict_cost
+    from cmkit.calibration.simulation import Simulation
+    from cmkit.formats.io.kinds import Kind
+    from cmkit.formats.io.sink import check_output, is_stream
+    from cmkit.formats.io.source import open_source
+    from cmkit.formats.models.files import models_in
+    from cmkit.formats.reports import calibration as tables
+    from cmkit.formats.reports.frame import clock, heading, time_since
     from cmkit.parallel import thread_count
 
     start, only_predicts = clock(), forecast or memreq

@@ -63,10 +63,10 @@ def command(
     import numpy as np
 
     from cmkit.aligning.emitting import align_samples, cut, draw_samples, embed
-    from cmkit.formats.alignment_files import write_alignment
-    from cmkit.formats.fasta import write_fasta, write_rows
-    from cmkit.formats.model_files import read_models
-    from cmkit.formats.sink import open_output
+    from cmkit.formats.alignments.files import write_alignment
+    from cmkit.formats.io.sink import open_output
+    from cmkit.formats.models.files import read_models
+    from cmkit.formats.sequences.fasta import write_fasta, write_rows
     from cmkit.model.consensus import consensus_letters
 
     if length and u5p and u3p:

@@ -4,8 +4,8 @@ import click
 
 from cmkit.cli import options
 from cmkit.cli.base import Command
-from cmkit.formats.name_lists import read_keys
-from cmkit.formats.sink import is_stream
+from cmkit.formats.io.sink import is_stream
+from cmkit.formats.models.name_lists import read_keys
 
 
 @click.command(cls=Command, example="cmfetch Rfam.cm tRNA > trna.cm\ncmfetch -f -o some.cm Rfam.cm accessions.txt")

@@ -29,7 +29,7 @@ def command(seqs: str, output: str, background: str | None, motifs: int, seed: i
     motifs.tsv, report.html and, best first, motif1.sto, motif1.cm and motif1.svg.
     """
     from cmkit.api.motif import find_motifs_with
-    from cmkit.formats.motif_report import verdict
+    from cmkit.formats.reports.motifs import verdict
 
     with progress("finding motifs", 1) as advance:
         found = find_motifs_with(seqs, output, background, motifs, seed, cpu, advance)

@@ -40,7 +40,7 @@ def _title(
 def command(cmfile: str, mb: float, key: str | None, hmmonly: bool, nohmmonly: bool, **threshold: Any) -> None:
     """Print a line of figures for each model in CMFILE."""
     from cmkit.api.models import fetch_models, summarise_models
-    from cmkit.formats.model_table import write_summaries, write_thresholds
+    from cmkit.formats.reports.model_table import write_summaries, write_thresholds
 
     models = cmfile if key is None else fetch_models(cmfile, key)
     hmm_only = hmmonly if hmmonly or nohmmonly else None

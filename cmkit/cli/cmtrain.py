@@ -45,9 +45,9 @@ def command(
     SEQFILE holds unaligned sequences, or an alignment with or without a structure.
     """
     from cmkit.api.train import train_with
-    from cmkit.formats.alignment_files import write_alignment
-    from cmkit.formats.model_files import write_model
-    from cmkit.formats.sink import OutputGroup
+    from cmkit.formats.alignments.files import write_alignment
+    from cmkit.formats.io.sink import OutputGroup
+    from cmkit.formats.models.files import write_model
     from cmkit.training.trainer import TrainSettings
 
     build_options.refuse_to_replace(cmfile, force)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cmkit.formats.sink import check_outputs
+from cmkit.formats.io.sink import check_outputs
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -10,7 +10,7 @@ from cmkit import scfg
 from cmkit.cli import options
 from cmkit.cli.base import Group, command_line
 from cmkit.cli.progress import tracked
-from cmkit.formats.sink import OutputGroup, open_output
+from cmkit.formats.io.sink import OutputGroup, open_output
 from cmkit.scfg import defaults
 from cmkit.version import __version__
 
@@ -58,7 +58,7 @@ def _save(grammar: "scfg.Grammar", output: str) -> None:
 @_output
 def check(grammar: str, output: str) -> None:
     """Describe GRAMMAR, or say what is wrong with it."""
-    from cmkit.formats.grammar_results import write_diagnosis
+    from cmkit.formats.reports.grammar_results import write_diagnosis
 
     with open_output(output) as stream:
         write_diagnosis(scfg.check(grammar), stream)
@@ -89,7 +89,7 @@ def cnf(grammar: str, output: str) -> None:
 @_seed
 def sample(grammar: str, output: str, structure: bool, **settings: Any) -> None:
     """Draw sequences from GRAMMAR."""
-    from cmkit.formats.grammar_results import write_record
+    from cmkit.formats.reports.grammar_results import write_record
 
     with open_output(output) as stream:
         for drawn in scfg.sample(grammar, **settings):
@@ -110,7 +110,7 @@ def score(grammar: str, sequences: str, output: str, **settings: Any) -> None:
 
     Without --background, that is uniform.
     """
-    from cmkit.formats.grammar_results import write_scores
+    from cmkit.formats.reports.grammar_results import write_scores
 
     loaded = scfg.read_grammar(grammar)
     with open_output(output) as stream:
@@ -129,7 +129,7 @@ def score(grammar: str, sequences: str, output: str, **settings: Any) -> None:
 @options.requires("--min-posterior", "--pairs", "--spans")
 def parse(grammar: str, sequences: str, output: str, tree: bool, pairs: str, spans: str, **settings: Any) -> None:
     """Give each sequence's best parse, with log2 of its probability."""
-    from cmkit.formats.grammar_results import PAIR_LABELS, SPAN_LABELS, write_pairs, write_record, write_spans
+    from cmkit.formats.reports.grammar_results import PAIR_LABELS, SPAN_LABELS, write_pairs, write_record, write_spans
 
     parses = scfg.parse(grammar, sequences, pairs=bool(pairs), spans=bool(spans), **settings)
     with OutputGroup() as outputs:
@@ -198,7 +198,7 @@ def scan(grammar: str, genome: str, output: str, layout: str, **settings: Any) -
 
     The background is a Markov chain of its own composition.
     """
-    from cmkit.formats.grammar_results import write_window_bed, write_window_gff
+    from cmkit.formats.reports.grammar_results import write_window_bed, write_window_gff
 
     windows = tracked(scfg.scan(grammar, genome, **settings), "scanning", unit=" windows")
     with open_output(output) as stream:
@@ -221,7 +221,7 @@ def scan(grammar: str, genome: str, output: str, layout: str, **settings: Any) -
 @options.cpu
 def fold(sequences: str, output: str, method: str, **settings: Any) -> None:
     """Predict the secondary structure of each sequence."""
-    from cmkit.formats.grammar_results import write_record
+    from cmkit.formats.reports.grammar_results import write_record
 
     for name, methods in (("--gamma", ["mea"]), ("--grammar", ["mea", "cyk"])):
         if name in options.given_options() and method not in methods:

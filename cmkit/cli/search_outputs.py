@@ -9,18 +9,18 @@ from typing import Any
 
 from cmkit.cli.base import BANNER, command_line
 from cmkit.draw.picture import format_of
-from cmkit.formats.alignment_files import write_alignment
-from cmkit.formats.fasta import write_fasta
-from cmkit.formats.hit_features import GffWriter, TsvWriter, write_bed
-from cmkit.formats.hit_report import Report, Style
-from cmkit.formats.hit_table import WINDOWS, HitTable, Run
-from cmkit.formats.name_lists import read_clans
-from cmkit.formats.sink import OutputGroup, is_standard_output, is_stream
+from cmkit.filters.settings import Settings
+from cmkit.formats.alignments.files import write_alignment
+from cmkit.formats.io.sink import OutputGroup, is_standard_output, is_stream
+from cmkit.formats.models.name_lists import read_clans
+from cmkit.formats.reports.hit_features import GffWriter, TsvWriter, write_bed
+from cmkit.formats.reports.hit_report import Report, Style
+from cmkit.formats.reports.hit_table import WINDOWS, HitTable, Run
+from cmkit.formats.sequences.fasta import write_fasta
 from cmkit.model.cm import Model
 from cmkit.searching.hits import Hit, Result, as_sequence
 from cmkit.searching.overlaps import find_overlaps, without_losers
 from cmkit.searching.pipeline import uses_hmm_only
-from cmkit.searching.task import Settings
 
 _FILES = ("tblout", "tsv", "gff", "bed", "fasta", "alignment", "plot")
 

@@ -10,9 +10,9 @@ from cmkit.api.search import ready_models
 from cmkit.cli.progress import progress
 from cmkit.cli.search_options import CUTOFFS, FILTERS, PRESETS
 from cmkit.cli.search_outputs import Outputs
-from cmkit.formats.sink import OutputGroup
+from cmkit.filters.settings import PASS_3, PASS_5, PASS_ANYWHERE, PASS_WHOLE, Settings
+from cmkit.formats.io.sink import OutputGroup
 from cmkit.searching.engine import Engine, Plan
-from cmkit.searching.task import PASS_3, PASS_5, PASS_ANYWHERE, PASS_WHOLE, Settings
 from cmkit.searching.thresholds import Threshold
 
 _PASSES = {

@@ -6,7 +6,7 @@ import threading
 import time
 from typing import NoReturn
 
-from cmkit.formats.sink import remove_partial_files
+from cmkit.formats.io.sink import remove_partial_files
 
 _GRACE_SECONDS = 0.4
 

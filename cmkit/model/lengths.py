@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cmkit.kernels.arrays import Indices
+from cmkit.kernels.cm.lengths import RING, find_limits
 from cmkit.kernels.codes import S
-from cmkit.kernels.lengths import RING, find_limits
 from cmkit.model.cm import Parameters
 from cmkit.model.scores import moves
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT

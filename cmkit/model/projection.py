@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmkit.kernels.arrays import Floats
+from cmkit.kernels.cm.projection import UNKNOWN, count_steps
 from cmkit.kernels.codes import ML, MP, MR
-from cmkit.kernels.projection import UNKNOWN, count_steps
 from cmkit.model.cm import Parameters
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from cmkit.alphabet import Codes
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.motif_trees import FORK, LEAF, LEFT, PAIR, RIGHT
+from cmkit.kernels.families.motif_trees import FORK, LEAF, LEFT, PAIR, RIGHT
 
 #: A motif lies within a subtree of at most this many residues. What is above such subtrees is not kept.
 LONGEST_SUBTREE = 100

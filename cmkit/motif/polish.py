@@ -14,13 +14,13 @@ from cmkit.building.counts import count_rows
 from cmkit.building.estimation import estimate
 from cmkit.building.priors import named_prior
 from cmkit.building.weights import position_weights
+from cmkit.dp.scan import Scan, spans
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.scan_hits import SCORE
-from cmkit.kernels.scan_rings import BestBits
+from cmkit.kernels.scan.hits import SCORE
+from cmkit.kernels.scan.semirings import BestBits
 from cmkit.model.cm import Parameters
 from cmkit.model.lengths import length_bands
 from cmkit.model.parse import MATCH, placement
-from cmkit.model.scan import Scan, spans
 from cmkit.model.tree import tree_from_pairs
 from cmkit.motif.draft import Draft
 from cmkit.motif.rnas import Rna

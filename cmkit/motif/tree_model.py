@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmkit.kernels import motif_trees
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.motif_trees import DELETE, FORK, INSERT, LEAF, LEFT, MOVES, PAIR, RIGHT, START
+from cmkit.kernels.families import motif_trees
+from cmkit.kernels.families.motif_trees import DELETE, FORK, INSERT, LEAF, LEFT, MOVES, PAIR, RIGHT, START
 from cmkit.motif.forest import FIRST_SYMBOL, Forest
 
 #: The price of each node of a branch that is inserted or deleted whole.

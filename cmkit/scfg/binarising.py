@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cmkit.kernels.scfg_chart import ONE
+from cmkit.kernels.folding.scfg_chart import ONE
 from cmkit.scfg.analysis import length_ranges
 from cmkit.scfg.grammar import Grammar, Rule, closes, is_nonterminal, opens
 

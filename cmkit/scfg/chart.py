@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from cmkit import limits
 from cmkit.alphabet import Codes
 from cmkit.errors import InputError
-from cmkit.kernels import scfg_chart as kernels
 from cmkit.kernels.arrays import Floats, aligned_empty
-from cmkit.kernels.scfg_chart import DEFINED_BY, HIGH, LOW, OFFSET, PAIRED
+from cmkit.kernels.folding import scfg_chart as kernels
+from cmkit.kernels.folding.scfg_chart import DEFINED_BY, HIGH, LOW, OFFSET, PAIRED
 from cmkit.scfg.compiling import Compiled, residue_odds
 from cmkit.scfg.results import Span
 from cmkit.sequences import Sequence

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cmkit.alphabet import SHARES
 from cmkit.kernels.arrays import Floats
-from cmkit.kernels.scfg_chart import CODES, FORBIDDEN, Circuit
+from cmkit.kernels.folding.scfg_chart import CODES, FORBIDDEN, Circuit
 from cmkit.scfg.binarising import Network, Term
 from cmkit.scfg.grammar import Grammar
 from cmkit.scfg.graphs import reachable

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmkit.alphabet import CANONICAL_PAIRS, LETTERS, Codes
 from cmkit.kernels.arrays import Floats
-from cmkit.kernels.nussinov import best_pairing
+from cmkit.kernels.folding.nussinov import best_pairing
 from cmkit.scfg.builtin import builtin_grammar
 from cmkit.scfg.chart import Chart, check_length
 from cmkit.scfg.compiling import Compiled, compile_grammar

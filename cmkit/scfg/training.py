@@ -9,7 +9,7 @@ import numpy as np
 
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
-from cmkit.kernels.scfg_chart import CODES, MIDDLE, PAIRED, SHORTEST, TABLE
+from cmkit.kernels.folding.scfg_chart import CODES, MIDDLE, PAIRED, SHORTEST, TABLE
 from cmkit.parallel import batches, ordered_map
 from cmkit.scfg import defaults
 from cmkit.scfg.analysis import mean_lengths

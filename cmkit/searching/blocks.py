@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes, reverse_complement
+from cmkit.filters.settings import Batch
 from cmkit.kernels.arrays import Indices
 from cmkit.parallel import batches
 from cmkit.pieces import Piece
 from cmkit.searching.hits import Target
-from cmkit.searching.task import Batch
 
 #: A shorter sequence takes up this much of a block, since its name and its bookkeeping need memory too.
 _LEAST_WEIGHT = 50

@@ -15,18 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes
+from cmkit.filters.settings import Match, Settings
+from cmkit.filters.stages import longest_hit
+from cmkit.filters.tuning import filter_limits
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import calibration_of, e_value, hmm_calibration
 from cmkit.parallel import ordered_map
 from cmkit.pieces import Piece
 from cmkit.searching.blocks import Block, Part, Place, cut, pack, read_ahead
-from cmkit.searching.filter_limits import filter_limits
-from cmkit.searching.filters import longest_hit
 from cmkit.searching.hits import Hit, Result, Target, rank_key
 from cmkit.searching.pipeline import uses_hmm_only
 from cmkit.searching.searcher import Searcher, Task
-from cmkit.searching.task import Match, Settings
 from cmkit.searching.thresholds import Threshold
 
 #: Sizes of the search space from which filters may tighten. The first stands for all smaller ones.

@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from cmkit.aligning.banding import likeliest_part, taus_from, tighten
-from cmkit.aligning.matrix import Crossings, Matrix
-from cmkit.aligning.tables import Ends, Tables
 from cmkit.alphabet import Codes
+from cmkit.dp.banding import likeliest_part, taus_from, tighten
+from cmkit.dp.matrix import Crossings, Matrix
+from cmkit.dp.tables import Ends, Tables
+from cmkit.filters.settings import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match, Settings
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.cm_inside import BIAS, BITS, MODE, START, STATE
+from cmkit.kernels.cm.inside import BIAS, BITS, MODE, START, STATE
 from cmkit.kernels.codes import MODE_J, MODE_L, MODE_R, MODE_T
 from cmkit.model.cm import Model
 from cmkit.model.evalues import calibration_of, score_of_p_value
 from cmkit.model.parse import MATCH, Parse, placement
-from cmkit.searching.task import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match, Settings
 
 _ENDS = {
     PASS_WHOLE: Ends(False, False, False, False),

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cmkit.alphabet import SHARES, Codes, decode
+from cmkit.filters.settings import PASS_HMM
 from cmkit.model.cm import Model
 from cmkit.model.parse import Parse
 from cmkit.searching.ontology import feature_type
-from cmkit.searching.task import PASS_HMM
 from cmkit.sequences import Sequence
 
 if TYPE_CHECKING:

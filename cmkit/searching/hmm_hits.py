@@ -7,15 +7,15 @@ import numpy as np
 
 from cmkit.alphabet import GAP, SHARES, Codes, decode
 from cmkit.building.rows import parse_rows
+from cmkit.filters.profile import flank_bits, hit_prior, null_bits
+from cmkit.filters.settings import PASS_HMM, Match, Settings
+from cmkit.filters.stages import Filters, Hold
+from cmkit.filters.tuning import Limits
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.filter_forward import window_bits
-from cmkit.kernels.filter_posterior import INSERT, MATCH, most_accurate, posteriors
-from cmkit.kernels.filter_windows import Windows
-from cmkit.model.filter_scores import flank_bits, hit_prior, null_bits
+from cmkit.kernels.hmm.forward import window_bits
+from cmkit.kernels.hmm.posterior import INSERT, MATCH, most_accurate, posteriors
+from cmkit.kernels.hmm.windows import Windows
 from cmkit.model.parse import Parse
-from cmkit.searching.filter_limits import Limits
-from cmkit.searching.filters import Filters, Hold
-from cmkit.searching.task import PASS_HMM, Match, Settings
 from cmkit.sequences import Alignment
 
 #: The prior weight of the null model that has the composition of the hit's own states.

@@ -3,14 +3,14 @@
 from collections import Counter
 from functools import cached_property
 
+from cmkit.filters.cascade import Sieve
+from cmkit.filters.settings import Batch, Match, Settings
+from cmkit.filters.stages import Filters
+from cmkit.filters.tuning import filter_limits
 from cmkit.model.cm import Model
 from cmkit.searching.envelopes import EnvelopeScorer
-from cmkit.searching.filter_limits import filter_limits
-from cmkit.searching.filters import Filters
 from cmkit.searching.hmm_hits import HmmScorer
 from cmkit.searching.scan import Scanner
-from cmkit.searching.sieve import Sieve
-from cmkit.searching.task import Batch, Match, Settings
 
 
 def uses_hmm_only(model: Model, settings: Settings) -> bool:

@@ -5,14 +5,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from cmkit.alphabet import ANY
+from cmkit.dp.scan import ExactScan
+from cmkit.filters.settings import Batch, Match, Settings
 from cmkit.kernels.arrays import Indices
-from cmkit.kernels.scan_hits import SCORE
+from cmkit.kernels.scan.hits import SCORE
 from cmkit.model.cm import Model
 from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
 from cmkit.model.lengths import length_bands
-from cmkit.model.scan import ExactScan
 from cmkit.searching.envelopes import EnvelopeScorer
-from cmkit.searching.task import Batch, Match, Settings
 
 _CYK_P_VALUE = 1e-4
 #: The first pass of `--max` leaves out the lengths that a subtree exceeds with this probability.

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmkit.filters.settings import Batch, Match, Settings
 from cmkit.model.cm import Model
 from cmkit.searching.pipeline import Pipeline
-from cmkit.searching.task import Batch, Match, Settings
 
 #: Models stay prepared between batches until they have this many states in all. The others are prepared each time.
 _KEPT_STATES = 100_000

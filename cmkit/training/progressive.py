@@ -12,7 +12,7 @@ from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.building.covariation import pair_probabilities
 from cmkit.building.weights import join_closest
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.pair_hmm import match_posteriors
+from cmkit.kernels.families.pair_hmm import match_posteriors
 from cmkit.parallel import ordered_map
 
 #: The weights of the first and of each further residue of a short, a long and a terminal gap.

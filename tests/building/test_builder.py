@@ -13,8 +13,8 @@ from cmkit.building.family import prepare_family
 from cmkit.building.rows import parse_rows
 from cmkit.building.settings import BuildSettings
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import read_alignments
-from cmkit.formats.model_files import read_models
+from cmkit.formats.alignments.files import read_alignments
+from cmkit.formats.models.files import read_models
 from cmkit.kernels.codes import MP, D
 from cmkit.sequences import Alignment
 from cmkit.structure import to_dot_bracket

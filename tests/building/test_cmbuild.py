@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cmkit.formats.alignment_files import read_alignments
-from cmkit.formats.model_files import read_models
+from cmkit.formats.alignments.files import read_alignments
+from cmkit.formats.models.files import read_models
 
 PIN = "# STOCKHOLM 1.0\na GGGAGCUUCGGCUCCC\nb GGCAGCGAAAGCUGCC\n#=GC SS_cons <<<<<<....>>>>>>\n//\n"
 

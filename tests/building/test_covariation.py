@@ -7,7 +7,7 @@ from cmkit.building.columns import code_matrix
 from cmkit.building.covariation import infer_structure, mutual_information, mutual_information_structure
 from cmkit.building.family import prepare_family
 from cmkit.building.settings import BuildSettings
-from cmkit.formats.alignment_files import read_alignments
+from cmkit.formats.alignments.files import read_alignments
 from cmkit.structure import pairs_of
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from cmkit.api.build import build
 from cmkit.api.emit import emit
-from cmkit.formats.model_files import write_model
+from cmkit.formats.models.files import write_model
 from cmkit.model.sampling import sample
 
 

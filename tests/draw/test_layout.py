@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cmkit.draw.layout import PAIR_WIDTH, lay_out
-from cmkit.formats.alignment_files import read_alignments
+from cmkit.formats.alignments.files import read_alignments
 from cmkit.structure import parse_structure
 
 

@@ -14,7 +14,7 @@ from cmkit.draw.hits import DOUBTFUL, INCLUDED, MOST_TARGETS, Mark, Track, plot_
 from cmkit.draw.picture import Box, Disc, Label, format_of
 from cmkit.draw.structure import position_usage
 from cmkit.errors import CmkitError
-from cmkit.formats.model_files import write_model
+from cmkit.formats.models.files import write_model
 from cmkit.sequences import Alignment
 
 HOSTILE = '<script>a&b"</script>$\\frac{$\x01'

@@ -8,10 +8,10 @@ import pytest
 
 from cmkit.alphabet import encode
 from cmkit.api.motif import find_motifs, find_motifs_with
-from cmkit.building import calibration
+from cmkit.calibration import lines as calibration
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import read_alignments
-from cmkit.formats.model_files import read_models
+from cmkit.formats.alignments.files import read_alignments
+from cmkit.formats.models.files import read_models
 from cmkit.motif.discovery import LONGEST_RNA
 from cmkit.sequences import Sequence
 from cmkit.structure import to_dot_bracket

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cmkit.alphabet import decode, encode
-from cmkit.kernels.motif_trees import FORK, LEAF, LEFT, PAIR, RIGHT
+from cmkit.kernels.families.motif_trees import FORK, LEAF, LEFT, PAIR, RIGHT
 from cmkit.motif.candidates import Candidates
 from cmkit.motif.draft import Draft
 from cmkit.motif.features import binomial_tail, rank_features

@@ -27,7 +27,7 @@ def test_a_background_is_a_distribution(order):
 def test_a_scan_reports_the_local_maxima_across_every_seam(length, cpu, monkeypatch):
     monkeypatch.setattr("cmkit.scfg.scanning.TASK_WINDOWS", 20)
     monkeypatch.setattr("cmkit.scfg.scanning.CHART_WINDOWS", 11)
-    monkeypatch.setattr("cmkit.formats.sequence_files.PIECE_LENGTH", 7)
+    monkeypatch.setattr("cmkit.formats.sequences.files.PIECE_LENGTH", 7)
     target, sample, width = genome(length), genome(500), min(length, 9)
     expected = []
     for strand, codes in ((1, target.codes), (-1, reverse_complement(target.codes))):

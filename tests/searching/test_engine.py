@@ -16,11 +16,11 @@ from cmkit.alphabet import encode
 from cmkit.api.inputs import as_pieces
 from cmkit.api.search import scan, search
 from cmkit.errors import CmkitError, InputError
+from cmkit.filters.settings import Settings
 from cmkit.pieces import Piece
 from cmkit.searching import engine, searcher
 from cmkit.searching.blocks import cut, pack
 from cmkit.searching.engine import Engine, Plan
-from cmkit.searching.task import Settings
 from cmkit.searching.thresholds import Threshold
 
 #: Above what the other strand of a gene scores through its pairs alone.

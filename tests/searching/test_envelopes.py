@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import cmkit
-from cmkit.aligning.matrix import Matrix
-from cmkit.aligning.tables import Ends, Tables
-from cmkit.kernels.cm_inside import BITS
+from cmkit.dp.matrix import Matrix
+from cmkit.dp.tables import Ends, Tables
+from cmkit.filters.settings import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Settings
+from cmkit.kernels.cm.inside import BITS
 from cmkit.searching.envelopes import EnvelopeScorer
-from cmkit.searching.task import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Settings
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 from planted import model
 
 from cmkit.errors import InputError
-from cmkit.formats.name_lists import read_clans
+from cmkit.formats.models.name_lists import read_clans
 from cmkit.searching import ontology
 from cmkit.searching.hits import Hit, Target
 from cmkit.searching.overlaps import find_overlaps

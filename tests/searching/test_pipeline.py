@@ -7,11 +7,11 @@ import planted
 import pytest
 
 from cmkit.alphabet import encode
+from cmkit.filters.settings import PASS_3, PASS_5, PASS_BOTH, PASS_HMM, Batch, Settings
+from cmkit.filters.stages import Filters, Hold
+from cmkit.filters.tuning import filter_limits
 from cmkit.model.parse import MATCH, placement
-from cmkit.searching.filter_limits import filter_limits
-from cmkit.searching.filters import Filters, Hold
 from cmkit.searching.pipeline import Pipeline, uses_hmm_only
-from cmkit.searching.task import PASS_3, PASS_5, PASS_BOTH, PASS_HMM, Batch, Settings
 
 PRESETS = [(Settings(), 1), (Settings(), 20_000), (Settings(preset="rfam"), 1), (Settings(preset="mid"), 1)]
 

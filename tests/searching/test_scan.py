@@ -8,10 +8,10 @@ from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import encode
 from cmkit.building.builder import build_model
 from cmkit.building.settings import BuildSettings
-from cmkit.kernels.scan_hits import SCORE
-from cmkit.model.scan import ExactScan, Scan, spans
+from cmkit.dp.scan import ExactScan, Scan, spans
+from cmkit.filters.settings import Batch, Settings
+from cmkit.kernels.scan.hits import SCORE
 from cmkit.searching.scan import Scanner
-from cmkit.searching.task import Batch, Settings
 from cmkit.sequences import Alignment
 
 

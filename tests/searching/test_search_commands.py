@@ -15,7 +15,7 @@ from planted import fasta, genome, member, model_text, random_rna, reverse_compl
 
 from cmkit.cli import cmscan, cmsearch
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import write_alignment
+from cmkit.formats.alignments.files import write_alignment
 
 GENOME, PLANTED = genome(["clover", "plain", "clover"], seed=0)
 CLOVERS = [place[1:] for place in PLANTED if place[0] == "clover"]

@@ -13,9 +13,9 @@ from cmkit.building.family import prepare_family
 from cmkit.building.priors import named_prior
 from cmkit.building.settings import BuildSettings
 from cmkit.errors import InputError
-from cmkit.formats.alignment_files import read_alignments
-from cmkit.formats.fasta import write_fasta
-from cmkit.formats.model_files import read_models
+from cmkit.formats.alignments.files import read_alignments
+from cmkit.formats.models.files import read_models
+from cmkit.formats.sequences.fasta import write_fasta
 from cmkit.kernels.codes import ML, MP, MR
 from cmkit.sequences import Sequence
 from cmkit.training.em import expect

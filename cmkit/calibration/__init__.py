@@ -1,0 +1,1 @@
+"""Estimating and simulating a model's E-value parameters."""

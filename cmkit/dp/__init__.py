@@ -1,0 +1,1 @@
+"""What a job needs to run the covariance-model kernels: tables, matrices, bands and the scan."""

@@ -1,0 +1,132 @@
+"""A model laid out node by node for the scan kernel."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
+from cmkit.kernels.scan import recursion
+from cmkit.kernels.scan.semirings import NO_BITS, Odds, Ring
+from cmkit.model.cm import Parameters
+from cmkit.model.scores import moves, pair_bits, single_bits, to_bits
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
+
+#: For each state, the least and the greatest number of residues that its subtree may emit.
+Bands = tuple[Indices, Indices]
+#: Where odds could underflow, no state falls below this many bits, which makes every score an upper bound.
+FLOOR_BITS = -100.0
+
+
+def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
+    """`Plan.nodes`. A node's band covers those of its states; without bands, it is every length up to `window`."""
+    nodes = np.zeros((tree.node_count, 6), dtype=np.int64)
+    least, greatest = nodes[:, recursion.LEAST], nodes[:, recursion.GREATEST]
+    nodes[:, recursion.TYPE] = tree.node_type
+    nodes[:, recursion.PAIR] = np.cumsum(tree.node_type == MATP)
+    if bands is None:
+        greatest[:] = window
+    else:
+        used = ~tree.detached
+        emitted = (EMITS_LEFT + EMITS_RIGHT)[tree.state_type]
+        least[:] = window + 1
+        np.minimum.at(least, tree.state_node[used], np.maximum(bands[0] - emitted, 0)[used])
+        np.maximum.at(greatest, tree.state_node[used], np.minimum(bands[1], window)[used])
+        greatest[:] = np.maximum(greatest, least - 1)
+    ends = tree.node_type == END
+    least[ends] = greatest[ends] = 0
+    rights = np.flatnonzero(tree.node_type == BEGR)
+    nodes[tree.node_parent[rights], recursion.RIGHT] = rights
+
+    # All bifurcations share the first deck. Those of start nodes form a stack, since a BIF uses up the last two.
+    rows = greatest + 1 - least + 2 * recursion.BLOCK
+    forks = tree.node_type == BIF
+    nodes[forks, recursion.DECK] = -least[forks]
+    tops = [int(rows[forks].max(initial=0))]
+    for node in np.flatnonzero(np.isin(tree.node_type, (BIF, BEGL, BEGR)))[::-1]:
+        if forks[node]:
+            del tops[-2:]
+        else:
+            nodes[node, recursion.DECK] = tops[-1] + recursion.BLOCK - least[node]
+            tops.append(tops[-1] + rows[node])
+    return nodes
+
+
+def deck_rows(nodes: Indices) -> int:
+    """The rows of `Workspace.decks`."""
+    starts = nodes[np.isin(nodes[:, recursion.TYPE], (BEGL, BEGR))]
+    return int((starts[:, recursion.DECK] + starts[:, recursion.GREATEST]).max(initial=0)) + recursion.BLOCK + 2
+
+
+def band_widths(nodes: Indices) -> Indices:
+    """The number of lengths in each node's band."""
+    return nodes[:, recursion.GREATEST] + 1 - nodes[:, recursion.LEAST]
+
+
+def operations_per_residue(nodes: Indices) -> int:
+    """The multiplications and multiply-adds of a scan, counted for one lane."""
+    kinds, widths = nodes[:, recursion.TYPE], band_widths(nodes)
+    children = np.where(np.append(kinds[1:], BIF) == MATP, 4, 2)
+    per_row = np.where(np.isin(kinds, (MATP, ROOT)), 6 * (children + 2) + 5, 3 * (children + 1) + 3)
+    total = int((per_row * widths)[(kinds != BIF) & (nodes[:, recursion.GREATEST] > 0)].sum())
+    for node in np.flatnonzero(kinds == BIF):
+        left, right = nodes[node + 1], nodes[nodes[node, recursion.RIGHT]]
+        lengths = np.arange(nodes[node, recursion.LEAST], nodes[node, recursion.GREATEST] + 1)
+        first = np.maximum(right[recursion.LEAST], lengths - left[recursion.GREATEST])
+        last = np.minimum(right[recursion.GREATEST], lengths - left[recursion.LEAST])
+        total += int(np.maximum(last + 1 - first, 0).sum())
+    return total
+
+
+def make_plan(model: Parameters, ring: Ring, *, local: bool, window: int, bands: Bands | None) -> recursion.Plan:
+    """The tables for hits of up to `window` residues."""
+    tree, (transitions, begins, ends) = model.tree, moves(model, local)
+    node, slot = tree.state_node, _slots(tree)
+
+    moving = np.zeros((tree.node_count, 6, 6))
+    state, nth = np.nonzero((np.arange(6) < tree.child_count[:, None]) & (tree.state_type != B)[:, None])
+    moving[node[state], slot[state], slot[tree.first_child[state] + nth]] = transitions[state, nth]
+    ending = np.zeros((tree.node_count, 2))
+    ending[np.arange(tree.node_count), slot[tree.node_state]] = ends[tree.node_state]
+    beginning = begins[tree.node_state]
+    beginning[0] = not local
+
+    singles = np.zeros((tree.node_count, 6, recursion.CODE_ROOM))
+    state = np.flatnonzero(np.isin(tree.state_type, (ML, MR, IL, IR)))
+    singles[node[state], slot[state], : recursion.CODES] = single_bits(model.emissions[state, :4], model.null)
+    paired = np.flatnonzero(tree.node_type == MATP)
+    pairs = np.zeros((1 + len(paired), recursion.CODES, recursion.CODES))
+    pairs[1:] = pair_bits(model.emissions[tree.node_state[paired]], model.null)
+    singles[paired, recursion.MAIN, :16] = pairs[1:, :4, :4].reshape(-1, 16)
+
+    loops = np.arange(window + 1, dtype=np.float64) * model.end_loop_bits
+    # A local end is an alternative to any subtree, so it is the floor unless it can underflow itself.
+    may_underflow = isinstance(ring, Odds) and to_bits(ends.max()) + loops[-1] < FLOOR_BITS
+
+    def in_ring(bits: Floats) -> NDArray[np.float32]:
+        return (np.exp2(bits) if isinstance(ring, Odds) else np.maximum(bits, NO_BITS)).astype(np.float32)
+
+    floor, one = in_ring(np.array([FLOOR_BITS if may_underflow else -np.inf, 0]))
+    return recursion.Plan(
+        nodes=lay_out_nodes(tree, window, bands),
+        transitions=in_ring(to_bits(moving)),
+        singles=in_ring(singles),
+        pairs=in_ring(pairs),
+        begins=in_ring(to_bits(beginning)),
+        ends=in_ring(to_bits(ending)),
+        end_loops=in_ring(loops),
+        floor=floor,
+        one=one,
+    )
+
+
+def _slots(tree: Tree) -> Indices:
+    """The place of each state among those of its node."""
+    kind, in_pair = tree.state_type, np.isin(tree.node_type[tree.state_node], (MATP, ROOT))
+    places = {
+        recursion.LONE_L: in_pair & (kind == ML),
+        recursion.LONE_R: in_pair & (kind == MR),
+        recursion.INSERT_R: in_pair & (kind == IR),
+        recursion.INSERT: np.isin(kind, (IL, IR)),
+        recursion.MAIN: np.isin(kind, (MP, ML, MR)),
+    }
+    return np.select(list(places.values()), list(places), recursion.SILENT)

@@ -1,0 +1,1 @@
+"""Choosing the few places of a target that the covariance model scores."""

@@ -1,0 +1,227 @@
+"""A filter HMM's parameters as the vector kernels use them, and the statistics of its scores.
+
+A raw score is the log odds of an alignment with its entry and exit, and nothing else. The scores that a file's
+statistics describe also pay for the residues round the hit, under a model of the window's length.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.alphabet import ANY, GAP, Codes
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
+from cmkit.kernels.hmm import forward, seeds
+from cmkit.kernels.hmm.viterbi import best_path_bits
+from cmkit.model.cm import FilterHMM, Tail
+from cmkit.model.scores import single_bits
+
+#: The resolution of the 8-bit filters. Their range is 255 units.
+UNITS_PER_BIT = 5
+#: No probability is taken to be smaller, so that the kernels' ratios and logarithms stay finite.
+_LEAST = 1e-6
+#: The weight with which a glocal alignment may still begin or end at any column, which keeps odds within float32.
+_ESCAPE = 2.0**-30
+#: A model is long if random sequence has glocal scores below this. Its fragments are found by an easier escape.
+_LONG_BITS, _LONG_ESCAPE = -18, 2.0**-17
+#: The weight of all such escapes together on one side, where the score should resemble a local covariance model's.
+_MOSTLY_ESCAPE = 0.3
+#: Lifts the odds of strictly glocal alignments of random sequences into the range of float32.
+_BOOST = 2.0**90
+#: For a run of `forward` that needs no inner cells.
+NO_TAPS = np.empty(0, dtype=np.int64)
+
+#: Where alignments begin and end: anywhere; at the model's ends; mostly there; or anywhere on a side that is cut.
+Shape = Literal["local", "glocal", "mostly", "cut_5", "cut_3"]
+
+
+class Ends(NamedTuple):
+    """For each column, the weight of an alignment whose first match it is, and of one whose last match it is."""
+
+    entries: Floats
+    exits: Floats
+
+
+class Profile:
+    """The tables of one filter HMM, each made when it is first needed. Columns count from 0."""
+
+    def __init__(self, hmm: FilterHMM) -> None:
+        self.hmm = hmm
+        self.length = hmm.length
+        #: [length, 18]: match scores by residue code. Inserts score 0.
+        self.match_bits = single_bits(np.maximum(hmm.match[1:], _LEAST), np.full(4, 0.25))
+        #: [length + 1, 7]: the transitions out of node k, and so into column k.
+        self.transitions = np.clip(hmm.transitions, _LEAST, 1.0)
+        self._forward_tables: dict[tuple[Shape, bool], NDArray[np.float32]] = {}
+
+    @property
+    def uniform_entry_bits(self) -> float:
+        """What the 8-bit filters leave out: the entry score if all segments of the model are equally likely."""
+        return math.log2(2 / (self.length * (self.length + 1)))
+
+    @cached_property
+    def ungapped_table(self) -> NDArray[np.int8]:
+        bits = np.zeros((self.length + self.length % 2, 4))
+        bits[: self.length] = self.match_bits[:, :4]
+        return _to_units(bits[::2, :, None] + bits[1::2, None, :]).reshape(-1, 16)
+
+    @cached_property
+    def gapped_table(self) -> NDArray[np.int8]:
+        """Each match pays for going on to the next, and each gap pays when it opens for the best way to close."""
+        bits = np.log2(self.transitions[1:])
+        bits[-1], bits[-1, [MM, DM]] = math.log2(_LEAST), 0
+        run = np.cumsum(bits[:, DD]) - bits[:, DD]
+        closing = np.append(np.maximum.accumulate((run + bits[:, DM])[::-1])[::-1] - run, 0)
+        inserting, deleting = bits[:, MI] + bits[:, IM], bits[:, MD] + closing[1:]
+        onward = np.maximum(bits[:, MM], np.maximum(inserting, deleting))
+        table = np.empty((self.length, 32))
+        table[:, :16] = self.match_bits[:, :16] + onward[:, None]
+        table[:, GAP] = table[:, ANY]
+        for place, gap_bits in (
+            (seeds.INSERT_OPEN, inserting - onward),
+            (seeds.INSERT_EXTEND, np.minimum(bits[:, II], -1 / UNITS_PER_BIT)),
+            (seeds.DELETE_OPEN, deleting - onward),
+            (seeds.DELETE_EXTEND, bits[:, DD] + np.diff(closing)),
+        ):
+            table[:, place : place + 4] = gap_bits[:, None]
+        return _to_units(table)
+
+    def reach(self, longest: int) -> Indices:
+        """[length, 2]: how far a hit of at most `longest` residues may extend before and after each column.
+
+        The residues beyond the consensus are shared among the gaps by the longest insertion that each makes likely.
+        """
+        links = self.transitions[1:]
+        room = np.maximum(np.log(1e-7 / links[:, MI]) / np.log(np.minimum(links[:, II], 0.999)), 0) + 1
+        room[-1] = 1
+        share = np.cumsum(room) / room.sum()
+        columns, spare = np.arange(self.length), longest - self.length
+        reach = np.stack([columns + spare * share, columns[::-1] + spare * (1 - share)], axis=1)
+        return (reach + 8 + 0.05 * longest).astype(np.int64)
+
+    @cached_property
+    def local_ends(self) -> Ends:
+        """Entries in proportion to how often each column is matched, and exits from any match or deletion."""
+        matched, occupancy = 1.0, []
+        for links in self.transitions[:-1].tolist():
+            matched = matched * (links[MM] + links[MI]) + (1 - matched) * links[DM]
+            occupancy.append(matched)
+        entries = np.array(occupancy) / np.dot(occupancy, np.arange(self.length, 0, -1))
+        after_deletion, exits = 1.0, [1.0]
+        for links in self.transitions[-2:0:-1].tolist():
+            exits.append(1 + links[MD] * after_deletion)
+            after_deletion = 1 + links[DD] * after_deletion
+        return Ends(entries, np.array(exits[::-1]))
+
+    @cached_property
+    def glocal_ends(self) -> Ends:
+        """Entries and exits by deleting all the columns before or after."""
+        links = self.transitions[:-1]
+        entries = np.cumprod(np.append(links[0, MD], links[1:, DD]))[:-1] * links[1:, DM]
+        exits = np.cumprod(np.append(1, links[:0:-1, DD]))[-2::-1] * links[1:, MD]
+        return Ends(np.append(1 - links[0, MD], entries), np.append(exits, 1))
+
+    def ends(self, shape: Shape) -> Ends:
+        if shape == "local":
+            return self.local_ends
+        anywhere = np.full(self.length, 1 / self.length)
+        escape = _MOSTLY_ESCAPE / self.length
+        if shape == "glocal":
+            escape = _LONG_ESCAPE if self.hmm.glocal_forward.location < _LONG_BITS else _ESCAPE
+        entries, exits = (weights + escape for weights in self.glocal_ends)
+        return Ends(anywhere if shape == "cut_5" else entries, anywhere if shape == "cut_3" else exits)
+
+    def posterior_tables(self, shape: Shape) -> tuple[Floats, Floats]:
+        """The odds and the moves that `filter_posterior` takes."""
+        odds, links, (entries, exits) = np.exp2(self.match_bits.T), self.transitions[1:-1].T, self.ends(shape)
+        moves = np.zeros((2, 9, self.length))
+        moves[0, :7, :-1], moves[1, :7, :-1] = links, links[[MM, IM, DM, MI, II, MD, DD], ::-1]
+        moves[0, 7:], moves[1, 7:] = (entries, exits), (exits[::-1], entries[::-1])
+        return np.array([odds, odds[:, ::-1]], order="C"), moves
+
+    def forward_table(self, shape: Shape, backwards: bool = False) -> NDArray[np.float32]:
+        if (shape, backwards) not in self._forward_tables:
+            self._forward_tables[shape, backwards] = self.make_forward_table(self.ends(shape), backwards)
+        return self._forward_tables[shape, backwards]
+
+    def make_forward_table(self, ends: Ends, backwards: bool = False, loop: float = 1.0) -> NDArray[np.float32]:
+        """The states are scaled so that a match leads into a gap, or on, with weight 1.
+
+        loop: what a residue outside the hit would be weighted by.
+        """
+        links = self.transitions[1:-1]
+        onward = np.append(links[:, MM], 1)
+        odds = np.exp2(self.match_bits[:, [0, 1, 2, 3, ANY]]) * onward[:, None] / loop
+        entries, exits = ends.entries, ends.exits / onward
+        opening, closing = links[:, MD] / links[:, MM], links[:, DM]
+        if backwards:
+            odds, links = odds[::-1], links[::-1]
+            entries, exits, opening, closing = exits[::-1], entries[::-1], closing[::-1], opening[::-1]
+        table = np.zeros((self.length, forward.WIDTH), dtype=np.float32)
+        table.view(np.uint16)[:, :5] = (odds.astype(np.float32).view(np.uint32) + 0x8000) >> 16
+        table[:, forward.ENTRY], table[:, forward.EXIT] = entries, exits
+        table[:-1, forward.INSERT_CLOSE] = links[:, MI] * links[:, IM] / links[:, MM] / loop
+        table[:-1, forward.INSERT_LOOP] = links[:, II] / loop
+        table[1:-1, forward.DELETE_CLOSE] = closing[1:] * opening[:-1]
+        table[1:-1, forward.DELETE_LOOP] = links[1:, DD] * opening[:-1] / opening[1:]
+        return table
+
+
+def _to_units(bits: Floats) -> NDArray[np.int8]:
+    return np.rint(np.maximum(bits * UNITS_PER_BIT, -127)).astype(np.int8)
+
+
+def null_bits(residues: int) -> float:
+    """The log probability that the null model gives to this length."""
+    return residues * math.log2(residues / (residues + 1)) - math.log2(residues + 1)
+
+
+def flank_bits(residues: int, aligned: int = 0) -> float:
+    """What the multihit length model adds to the raw score of one hit of `aligned` residues in a window."""
+    loops = (residues - aligned) * math.log2(residues / (residues + 3))
+    return loops + 2 * math.log2(3 / (residues + 3)) - 1 - null_bits(residues)
+
+
+def hit_prior(residues: int) -> float:
+    """The weight of each further hit under the multihit length model."""
+    return 1.5 / (residues + 3)
+
+
+def gumbel_bits(tail: Tail, p_value: float) -> float:
+    """The MSV or Viterbi score that has this P-value."""
+    return tail.location - math.log(-math.log1p(-p_value)) / tail.slope
+
+
+def exponential_bits(tail: Tail, p_value: float) -> float:
+    """The Forward score that has this P-value."""
+    return tail.location - math.log(p_value) / tail.slope
+
+
+def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi", "forward", "glocal"]) -> Floats:
+    """The multihit bit scores of sequences [n, L] of plain bases, from which an HMM's statistics are fitted."""
+    profile, (count, residues) = Profile(hmm), sequences.shape
+    prior, flanks = hit_prior(residues), flank_bits(residues)
+    if kind in ("msv", "viterbi"):
+        match_bits, entry_bits = profile.match_bits[:, :4], np.log2(profile.local_ends.entries)
+        move_bits, prior_bits = np.log2(profile.transitions[1:]), math.log2(prior)
+        if kind == "msv":
+            # Infernal reads these statistics too, and its ungapped filter rounds every score to a third of a bit.
+            match_bits, move_bits = _to_thirds(match_bits), np.where(np.arange(7) == MM, 0, move_bits - np.inf)
+            entry_bits[:] = _to_thirds(profile.uniform_entry_bits)
+            flanks += 2 * (_to_thirds(prior_bits) - prior_bits)
+            prior_bits = _to_thirds(prior_bits)
+        table = np.column_stack([match_bits, move_bits, entry_bits]).astype(np.float32, order="C")
+        return best_path_bits(np.array(sequences, dtype=np.uint8, order="C"), table, prior_bits) + flanks
+    entries, exits = profile.local_ends if kind == "forward" else profile.glocal_ends
+    table = profile.make_forward_table(Ends(entries * _BOOST, exits), loop=residues / (residues + 3))
+    windows = residues * np.arange(count)[:, None] + np.array([0, residues, 0])
+    codes = np.array(sequences, dtype=np.uint8).ravel()
+    gains, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
+    return np.maximum(forward.window_bits(gains, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
+
+
+def _to_thirds(bits: Any) -> Any:
+    return np.rint(3 * bits) / 3

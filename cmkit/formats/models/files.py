@@ -1,0 +1,101 @@
+"""Models, from a text, binary or pressed file."""
+
+import mmap
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+from cmkit.errors import InputError
+from cmkit.formats.alignments.files import alignments_in
+from cmkit.formats.io.kinds import ALIGNMENTS, MODELS, Kind
+from cmkit.formats.io.source import FilePath, Source, decode_text, open_source
+from cmkit.formats.models.binary import parse_binary
+from cmkit.formats.models.pressed import read_pressed
+from cmkit.formats.models.text import format_model, split_entries
+from cmkit.model.cm import Model
+from cmkit.sequences import Alignment
+
+
+def read_models(path: FilePath) -> Iterator[Model]:
+    """The models of a text or binary file, one at a time, with every value checked.
+
+    If the file is gone, those of the pressed file PATH.i1m are read.
+    """
+    return (item for item in _read(path, with_alignments=False) if isinstance(item, Model))
+
+
+def read_models_or_alignments(path: FilePath) -> Iterator[Model | Alignment]:
+    """The models of a file, or the alignments from which models can be built."""
+    return _read(path, with_alignments=True)
+
+
+def _read(path: FilePath, with_alignments: bool) -> Iterator[Model | Alignment]:
+    model = None
+    for model in read_pressed(os.fspath(path)) if path != "-" else ():
+        yield model
+    if model is None:
+        with open_source(_or_pressed(path)) as source:
+            yield from alignments_in(source) if with_alignments and _is_family(source) else models_in(source)
+
+
+def _is_family(source: Source) -> bool:
+    """FASTA without a gap or a structure near its start is most likely a target that was put in the wrong place."""
+    if source.kind is Kind.FASTA:
+        return re.search(rb"(?m)^[^>;#\n]*?[-.(<]", source.head) is not None
+    return source.kind in ALIGNMENTS
+
+
+def _or_pressed(path: FilePath) -> FilePath:
+    pressed = f"{os.fspath(path)}.i1m"
+    return pressed if path != "-" and not os.path.exists(path) and os.path.exists(pressed) else path
+
+
+def models_in(source: Source) -> Iterator[Model]:
+    source.require(MODELS, "a model file")
+    if source.kind is Kind.BINARY_MODEL:
+        return parse_binary(source.blocks, source.name)
+    return (entry.parse() for entry in split_entries(source))
+
+
+def find_models(path: FilePath, keys: Iterable[str]) -> list[tuple[Model, str]]:
+    """The first model with each name or accession, and its text, in the order of the file. No others are parsed."""
+    missing, found = dict.fromkeys(keys), []
+
+    def is_wanted(*own: str | None) -> bool:
+        return [missing.pop(key) for key in set(own) if key in missing] != []
+
+    with open_source(_or_pressed(path)) as source:
+        if source.kind is Kind.MODEL:
+            entries = (e for e in split_entries(source) if is_wanted(e.header.text("NAME"), e.header.text("ACC")))
+            matches = ((entry.parse(), decode_text(entry.text)) for entry in entries)
+        else:
+            models = (model for model in models_in(source) if is_wanted(model.name, model.accession))
+            matches = ((model, format_model(model)) for model in models)
+        while missing and (match := next(matches, None)):
+            found.append(match)
+    if missing:
+        listed = ", ".join(list(missing)[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
+        raise source.error(f"no model has the name or accession {listed}.", "cmstat lists those of a file.")
+    return found
+
+
+def locate_models(path: FilePath) -> list[tuple[str, str | None, int]]:
+    """The name, accession and offset of each model in a plain text file."""
+    with open_source(path) as source:
+        source.require({Kind.MODEL}, "a text model file")
+        keys = [(entry.header.text("NAME") or "", entry.header.text("ACC")) for entry in split_entries(source)]
+    offsets = []
+    if os.path.isfile(path):
+        with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            offsets = [found.start() for found in re.finditer(rb"INFERNAL1/a(?<![^\r\n]INFERNAL1/a)", content)]
+    if len(offsets) != len(keys):
+        raise InputError(
+            "only a plain text file can be indexed.", "cmfetch needs no index: go on without.", source.name
+        )
+    return [(name, accession, offset) for (name, accession), offset in zip(keys, offsets, strict=True)]
+
+
+def write_model(model: Model, stream: IO[str]) -> None:
+    """Write a model and its filter HMM as INFERNAL1/a text."""
+    stream.write(format_model(model))

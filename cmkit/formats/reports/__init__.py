@@ -1,0 +1,1 @@
+"""Results as text. These are written, never read."""

@@ -1,0 +1,158 @@
+"""The main output of cmsearch and cmscan, in Infernal's layout."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import TextIO
+
+from cmkit.formats.reports.frame import clock, heading, time_since
+from cmkit.formats.reports.hit_display import display_lines
+from cmkit.formats.reports.hit_fields import (
+    inclusion_mark,
+    model_end_marks,
+    padded,
+    scorer,
+    strand_mark,
+    target_end_marks,
+    truncation,
+    widest,
+)
+from cmkit.model.cm import Model
+from cmkit.searching.hits import Hit, Result, file_span
+
+_NO_HITS = ("", "   [No hits detected that satisfy reporting thresholds]")
+_SCORE_LABELS, _SCORE_DASHES = " rank     E-value  score  bias", " ----   --------- ------ -----"
+_ALIGNMENT_HEADING = (
+    f"{_SCORE_LABELS} mdl mdl from   mdl to       seq from      seq to       acc trunc   gc",
+    f"{_SCORE_DASHES} --- -------- --------    ----------- -----------      ---- ----- ----",
+)
+_LEAST_DESCRIPTION = 32
+
+
+@dataclass(frozen=True)
+class Style:
+    alignments: bool = True
+    #: Accessions stand for the names of models.
+    accessions: bool = False
+    width: float = 120
+    #: Adds RF lines to alignments, and the time of the whole run.
+    verbose: bool = False
+    #: The hits are the windows that pass the HMM filters.
+    windows: bool = False
+
+
+class Report:
+    """The result of each query. The heading waits for the first, so that unreadable input gives its error alone."""
+
+    def __init__(
+        self, stream: TextIO, style: Style, banner: Iterable[str], settings: Iterable[tuple[str, str]]
+    ) -> None:
+        self._stream = stream
+        self._style = style
+        self._first_clock = self._last_clock = clock()
+        self._heading = [*heading(banner, settings, label_width=38), ""]
+
+    def write(self, result: Result, models: list[Model], hmm_only: bool, note: str | None = None) -> None:
+        """`models` are those that the query was searched with or is, and `hmm_only` says that none used its CM."""
+        query, by_target = result.query, not isinstance(result.query, Model)
+        lines = [f"Query:       {query.name}  [{'L' if by_target else 'CLEN'}={query.length}]"]
+        if isinstance(query, Model) and query.accession:
+            lines.append(f"Accession:   {query.accession}")
+        if query.description:
+            lines.append(f"Description: {query.description}")
+        self._write(lines)
+        self._write(_window_list(result.hits) if self._style.windows else self._hit_list(result.hits, by_target))
+        self._write([*([] if result.hits else _NO_HITS), "", ""])
+        if self._style.alignments:
+            self._write(self._alignments(result.hits, by_target))
+        self._write(_summary(result, models, hmm_only))
+        since, self._last_clock = self._last_clock, clock()
+        self._write(["", f"# CPU time: {time_since(since)}", *([f"# {note}"] if note else []), "//"])
+
+    def finish(self) -> None:
+        self._write(["[ok]", *([f"# Total CPU time:{time_since(self._first_clock)}"] if self._style.verbose else [])])
+
+    def _write(self, lines: Iterable[str]) -> None:
+        self._stream.writelines(f"{line}\n" for line in chain(self._heading, lines))
+        self._heading = []
+
+    def _model_name(self, hit: Hit) -> str:
+        return self._style.accessions and hit.model.accession or hit.model.name
+
+    def _subject(self, hit: Hit, by_target: bool) -> tuple[str, str]:
+        """The name and the description of what the query hit."""
+        if by_target:
+            return self._model_name(hit), hit.model.description or ""
+        return hit.target.name, hit.target.description
+
+    def _hit_list(self, hits: list[Hit], by_target: bool) -> Iterator[str]:
+        subjects = [self._subject(hit, by_target) for hit in hits]
+        label = "modelname" if by_target else "sequence"
+        name_width = max([len(label), *(len(name) for name, _ in subjects)])
+        digits = max([6, *(len(str(hit.end)) for hit in hits)])
+        dashes = f"{_SCORE_DASHES}  {'-' * name_width} {'-' * digits} {'-' * digits}   --- ----- ----  "
+        room = None if self._style.width == math.inf else max(int(self._style.width) - len(dashes), _LEAST_DESCRIPTION)
+        yield "Hit scores:"
+        place_labels = f"{label:{name_width}} {'start':>{digits}} {'end':>{digits}}"
+        yield f"{_SCORE_LABELS}  {place_labels}   mdl trunc   gc  description"
+        yield f"{dashes}-----------"
+        first_excluded = next((hit for hit in hits if not hit.included), None)
+        for rank, (hit, (name, description)) in enumerate(zip(hits, subjects, strict=True), 1):
+            if hit is first_excluded:
+                yield " ------ inclusion threshold ------"
+            first, last = file_span(hit)
+            yield (
+                f"{_scores(rank, hit)}  {name:{name_width}} {first:{digits}} {last:{digits}} {strand_mark(hit)} "
+                f"{scorer(hit):>3} {truncation(hit):>5} {hit.gc_fraction:4.2f}  {description[:room] or '-'}"
+            )
+
+    def _alignments(self, hits: list[Hit], by_target: bool) -> Iterator[str]:
+        yield "Hit alignments:"
+        for rank, hit in enumerate(hits, 1):
+            assert hit.parse is not None
+            first, last = file_span(hit)
+            accuracy = 0.0 if hit.parse.posteriors is None else hit.parse.posteriors.mean()
+            yield ">> {}  {}".format(*self._subject(hit, by_target))
+            yield from _ALIGNMENT_HEADING
+            yield (
+                f"{_scores(rank, hit)} {scorer(hit):>3} {hit.model_start + 1:8} {hit.model_end:8} "
+                f"{model_end_marks(hit)} {first:11} {last:11} {strand_mark(hit)} {target_end_marks(hit)} "
+                f"{accuracy:4.2f} {truncation(hit):>5} {hit.gc_fraction:4.2f}"
+            )
+            yield ""
+            yield from display_lines(hit, self._model_name(hit), self._style.width, with_reference=self._style.verbose)
+        yield from [*([] if hits else _NO_HITS), "", ""]
+
+
+def _scores(rank: int, hit: Hit) -> str:
+    """A high rank takes room from the E-value, since Biopython knows the heading by its four dashes."""
+    opening = f" {f'({rank})':>4} {inclusion_mark(hit)}"
+    return f"{opening} {hit.e_value:{max(16 - len(opening), 1)}.2g} {hit.score_bits:6.1f} {hit.bias_bits:5.1f}"
+
+
+def _window_list(hits: list[Hit]) -> Iterator[str]:
+    labels = ["", "", "sequence", "modelname", " score", " start", "   end", "", ""]
+    rows = [
+        ["", "!", hit.target.name, hit.model.name, f"{hit.score_bits:.1f}", *map(str, file_span(hit))]
+        + [strand_mark(hit), target_end_marks(hit)]
+        for hit in hits
+    ]
+    widths = widest([labels, *rows])
+    dashes = ["-" * width if label else "" for label, width in zip(labels, widths, strict=True)]
+    yield "Windows that survived F3 filter stage:"
+    yield from map(str.rstrip, padded([labels, dashes, *rows], "<<<<>>><<", widths))
+
+
+def _summary(result: Result, models: list[Model], hmm_only: bool) -> Iterator[str]:
+    title = f"Internal {'HMM-only' if hmm_only else 'CM'} pipeline statistics summary:"
+    searched, positions = f"  ({result.residues} residues searched)", sum(model.length for model in models)
+    model_row = len(models), f"  ({positions} consensus positions)"
+    if isinstance(result.query, Model):
+        rows = {"Query model(s)": model_row, "Target sequences": (result.target_count, searched)}
+    else:
+        rows = {"Query sequence(s)": (result.target_count, searched), "Target model(s)": model_row}
+    rows |= {f"Windows passing the {stage}": (count, "") for stage, count in result.stages.items()}
+    rows[f"Total {'HMM' if hmm_only else 'CM'} hits reported"] = len(result.hits), ""
+    yield from (title, "-" * len(title))
+    yield from (f"{label + ':':50} {count:15}{remark}" for label, (count, remark) in rows.items())

@@ -1,0 +1,1 @@
+"""The banded recursion of a covariance model, and its length bands."""

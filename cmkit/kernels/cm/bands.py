@@ -1,0 +1,261 @@
+"""Bands from the posterior of a profile HMM: the sequence positions at which a parse may cross each gap.
+
+The HMM has a match, an insert and a delete state in each gap g, and point (g, p) is gap g after p residues. Each gap
+is one row of odds along the sequence, in units of 2 ** scales[g]. Forward values are stored times that unit and over
+the total, so that forward times backward is a probability.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
+from cmkit.kernels.runtime.semiring import either_bits, exponent_of, power_of_two, run_down, run_up, slide
+from cmkit.kernels.runtime.vector import (
+    FLUSH_DENORMALS,
+    fma,
+    lane,
+    lane_max,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    peek,
+    set_float_mode,
+    splat,
+    store,
+)
+
+#: Columns of `Profile.values`: the odds of each base at the match after the gap; the transitions, in which those to
+#: an insert state include its emission; the entry into that next match; the exit from the match before the gap.
+MM, MI, MD, IM, II, ID, DM, DI, DD, ENTRY, EXIT = range(4, 15)
+#: Rows of the working lines, after one for each base: where a parse may start and end, two of forward values, and
+#: then the slots of the local ends.
+_STARTS, _ENDS, _MATCHES, _DELETES, SLOTS = range(4, 9)
+_CEILING = 2.0**900
+
+
+class Profile(NamedTuple):
+    #: [gaps, 15]. The entry of gap 0 leads to its own match state, which is the start.
+    values: Floats
+    #: Local ends jump from gap g to the gaps jump_to[jump_at[g] : jump_at[g + 1]], each at odds `jump_odds`, and
+    #: take any residues on the way at odds `loop_odds` each.
+    jump_at: Indices
+    jump_to: Indices
+    jump_odds: float
+    loop_odds: float
+    #: [gaps]: the line in which jumps to each gap wait, or -1.
+    slots: Indices
+    #: [18, 4]: each residue code shared among the bases.
+    shares: Floats
+
+
+@inline
+def _match_odds(lines: Floats, at: int, odds: tuple[Any, Any, Any, Any]) -> Any:
+    width = lines.shape[1]
+    low = fma(odds[0], load(lines, at), odds[1] * load(lines, width + at))
+    return low + fma(odds[2], load(lines, 2 * width + at), odds[3] * load(lines, 3 * width + at))
+
+
+@inline
+def _base_odds(values: Floats, g: int, unit: float) -> tuple[Any, Any, Any, Any]:
+    return (
+        splat(values[g, 0] * unit),
+        splat(values[g, 1] * unit),
+        splat(values[g, 2] * unit),
+        splat(values[g, 3] * unit),
+    )
+
+
+@inline
+def _add_row(target: Floats, target_at: int, source: Floats, source_at: int, factor: float, count: int) -> None:
+    for p in range(0, count, 4):
+        store(target, target_at + p, fma(splat(factor), load(source, source_at + p), load(target, target_at + p)))
+
+
+@helper
+def _set_lines(profile: Profile, codes: NDArray[np.uint8], from_start: bool, to_end: bool, lines: Floats) -> None:
+    for at in range(0, lines.size, 4):
+        store(lines, at, splat(0.0))
+    for p in range(len(codes) + 1):
+        lines[_STARTS, p] = 1.0 if p == 0 or not from_start else 0.0
+        lines[_ENDS, p] = 1.0 if p == len(codes) or not to_end else 0.0
+    for p in range(len(codes)):
+        for base in range(4):
+            lines[base, p] = profile.shares[codes[p], base]
+
+
+@helper
+def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Indices) -> float:
+    """Fill rows[g, 0] and rows[g, 1] for the match and the delete state of each gap. Returns the total in bits."""
+    values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
+    count, total_bits, peak, nothing = width - 4, -np.inf, 1.0, splat(0.0)
+    for g in range(last, -1, -1):
+        change = exponent_of(peak) if peak > 0 else 0
+        scales[g] = 0 if g == last else scales[g + 1] + change
+        unit, own, after = power_of_two(rows, -change), 2 * g * width, 2 * min(g + 1, last) * width
+        odds, loop = _base_odds(values, g, unit), values[g, II]
+        mm, mi, md = splat(values[g, MM]), splat(values[g, MI]), splat(values[g, MD])
+        dm, di, dd = splat(values[g, DM]), splat(values[g, DI]), splat(values[g, DD])
+        im, id_, leave = splat(values[g, IM]), splat(values[g, ID]), values[g, EXIT] * power_of_two(rows, -scales[g])
+        powers = run_down(slide(nothing, splat(loop), 1), loop)
+        carry = later = entered = peaks = nothing
+        store(rows, own + count, nothing)
+        for p in range(count - 4, -1, -4):
+            ends = load(lines, _ENDS * width + p)
+            match = ends if g == last else _match_odds(lines, p, odds) * load(rows, after + p + 1)
+            delete = nothing if g == last else load(rows, after + width + p) * splat(unit)
+            within = run_down(fma(im, match, id_ * delete), loop)
+            inserted = fma(powers, carry, within)
+            carry = fma(splat(lane(powers, 0)), carry, splat(lane(within, 0)))
+            insert, later = slide(inserted, later, 1), inserted
+            from_match = fma(mi, insert, fma(mm, match, fma(md, delete, splat(leave) * ends)))
+            from_delete = fma(di, insert, fma(dm, match, dd * delete))
+            store(rows, own + p, from_match)
+            store(rows, own + width + p, from_delete)
+            entered = fma(match, load(lines, _STARTS * width + p), entered)
+            peaks = maximum(maximum(from_match, from_delete), peaks)
+        for jump in range(profile.jump_at[g], profile.jump_at[g + 1]):
+            target = profile.jump_to[jump]
+            factor = profile.jump_odds * power_of_two(rows, scales[target] - scales[g])
+            _add_row(rows, own, lines, profile.slots[target] * width, factor, count)
+        if profile.slots[g] >= 0:
+            powers, carry = run_down(slide(nothing, splat(profile.loop_odds), 1), profile.loop_odds), nothing
+            for p in range(count - 4, -1, -4):
+                within = run_down(load(rows, own + p), profile.loop_odds)
+                store(lines, profile.slots[g] * width + p, fma(powers, carry, within))
+                carry = fma(splat(lane(powers, 0)), carry, splat(lane(within, 0)))
+        if g == 0:
+            entered = nothing
+            for p in range(0, count, 4):
+                entered = fma(load(rows, p), load(lines, _STARTS * width + p), entered)
+        if values[g, ENTRY] * lane_sum(entered) > 0:
+            total_bits = either_bits(rows, total_bits, np.log2(values[g, ENTRY] * lane_sum(entered)) + scales[g])
+        peak = lane_max(peaks)
+    return total_bits
+
+
+@helper
+def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
+    """Replace rows[g, 0] with the probability of reaching gap g at each position, plus that of leaving it there."""
+    values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
+    count, nothing, ceiling = width - 4, splat(0.0), splat(_CEILING)
+    matches, deletes, starts = _MATCHES * width, _DELETES * width, _STARTS * width
+    for at in range(SLOTS * width, lines.size, 4):
+        store(lines, at, nothing)
+    for g in range(last + 1):
+        entry = values[g, ENTRY] * min(np.exp2(scales[g] - total_bits), _CEILING)
+        if g == 0:
+            _add_row(lines, matches, lines, starts, entry, count)
+            entry = 0.0
+        if profile.slots[g] >= 0:
+            powers, carry = run_up(slide(splat(profile.loop_odds), nothing, -1), profile.loop_odds), nothing
+            for p in range(0, count, 4):
+                within = run_up(minimum(load(lines, profile.slots[g] * width + p), ceiling), profile.loop_odds)
+                store(lines, profile.slots[g] * width + p, nothing)
+                store(lines, matches + p, fma(powers, carry, within) + load(lines, matches + p))
+                carry = fma(splat(lane(powers, 3)), carry, splat(lane(within, 3)))
+        for jump in range(profile.jump_at[g], profile.jump_at[g + 1]):
+            target = profile.jump_to[jump]
+            factor = profile.jump_odds * power_of_two(rows, scales[target] - scales[g])
+            _add_row(lines, profile.slots[target] * width, lines, matches, factor, count)
+        unit = power_of_two(rows, scales[min(g + 1, last)] - scales[g])
+        own, after = 2 * g * width, 2 * min(g + 1, last) * width
+        odds, loop = _base_odds(values, g, unit), values[g, II]
+        mm, mi, md = splat(values[g, MM]), splat(values[g, MI]), splat(values[g, MD] * unit)
+        dm, di, dd = splat(values[g, DM]), splat(values[g, DI]), splat(values[g, DD] * unit)
+        im, id_ = splat(values[g, IM]), splat(values[g, ID] * unit)
+        powers = run_up(slide(splat(loop), nothing, -1), loop)
+        carry = opened_before = matched_before = nothing
+        for p in range(0, count, 4):
+            match, delete = minimum(load(lines, matches + p), ceiling), minimum(load(lines, deletes + p), ceiling)
+            opened = fma(mi, match, di * delete)
+            within, opened_before = run_up(slide(opened_before, opened, -1), loop), opened
+            insert = fma(powers, carry, within)
+            carry = fma(splat(lane(powers, 3)), carry, splat(lane(within, 3)))
+            to_match = fma(im, insert, fma(mm, match, fma(dm, delete, splat(entry) * load(lines, starts + p))))
+            to_delete = fma(id_, insert, fma(md, match, dd * delete))
+            matched = to_match * _match_odds(lines, p, odds)
+            if g == last:
+                leaving = to_match * load(lines, _ENDS * width + p)
+            else:
+                leaving = fma(matched, load(rows, after + p + 1), to_delete * load(rows, after + width + p))
+            store(rows, own + p, fma(match, load(rows, own + p), fma(delete, load(rows, own + width + p), leaving)))
+            store(lines, matches + p, slide(matched_before, matched, -1))
+            store(lines, deletes + p, to_delete)
+            matched_before = matched
+
+
+@lean_kernel
+def fill_crossings(
+    profile: Profile,
+    codes: NDArray[np.uint8],
+    from_start: bool,
+    to_end: bool,
+    lines: Floats,
+    rows: Floats,
+    scales: Indices,
+) -> float:
+    """Run Backward and Forward, and return the sequence's score in bits.
+
+    With width = length + 1 rounded up to a multiple of 4, plus 4: rows is [gaps, 2, width], lines is
+    [SLOTS + slots, width] and scales is [gaps]. rows[g, 0] is left holding what `trim_bands` needs.
+    """
+    mode = set_float_mode(FLUSH_DENORMALS)
+    _set_lines(profile, codes, from_start, to_end, lines)
+    total_bits = _backward(profile, lines, rows, scales)
+    _forward(profile, lines, rows, scales, total_bits)
+    set_float_mode(mode)
+    return total_bits
+
+
+@inline
+def _first_kept(rows: Floats, origin: int, count: int, step: int, tail: float) -> int:
+    """How many positions, from `origin` in the direction of `step`, hold no more than `tail`."""
+    dropped, mass = 0, 0.0
+    while dropped + 8 <= count:
+        at = origin + dropped if step > 0 else origin - dropped - 7
+        more = mass + lane_sum(load(rows, at) + load(rows, at + 4))
+        if more > tail:
+            break
+        dropped, mass = dropped + 8, more
+    while dropped < count:
+        mass += peek(rows, origin + step * dropped)
+        if mass > tail:
+            break
+        dropped += 1
+    return dropped
+
+
+@lean_kernel
+def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
+    """Set bands[g] to the first and the last position that are left when each end of a row loses at most `tail`.
+
+    Bands are then widened until a path leads through all gaps, so that the model always has a parse in them.
+    """
+    last, width = len(bands) - 1, rows.shape[2]
+    first_open = -1
+    for g in range(last + 1):
+        bands[g, 0] = _first_kept(rows, 2 * g * width, length + 1, 1, tail)
+        bands[g, 1] = length - _first_kept(rows, 2 * g * width + length, length + 1, -1, tail)
+        if first_open < 0 and bands[g, 0] <= bands[g, 1]:
+            first_open = g
+    position = 0 if from_start or first_open < 0 else bands[first_open, 0]
+    at_start = False
+    for g in range(last + 1):
+        if bands[g, 0] > bands[g, 1]:
+            bands[g, 0] = bands[g, 1] = bands[g - 1, 1] if g > first_open >= 0 else position
+    # A parse that is at an end of the sequence in one gap is there in all gaps beyond it.
+    for g in range(last, -1, -1):
+        at_start = at_start or (from_start and (g == 0 or bands[g, 0] == 0))
+        if at_start:
+            bands[g, 0] = 0
+    reached, at_end = 0, False
+    for g in range(last + 1):
+        at_end = at_end or (to_end and (g == last or bands[g, 1] == length))
+        if g:
+            bands[g, 0] = min(bands[g, 0], bands[g - 1, 1] + 1)
+        reached = max(reached, bands[g, 0])
+        bands[g, 1] = length if at_end else max(bands[g, 1], reached)

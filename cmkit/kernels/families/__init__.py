@@ -1,0 +1,1 @@
+"""Kernels that build, train and discover families."""

@@ -1,0 +1,1 @@
+"""Kernels that fold and parse single sequences."""

@@ -1,0 +1,130 @@
+"""Envelopes: the stretches of a window that are each likely to hold one hit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.hmm.forward import total_bits
+from cmkit.kernels.hmm.windows import END, PIECE, START, Windows, put
+from cmkit.kernels.runtime.jit import helper, kernel
+
+#: A cluster of alignments is an envelope if this many hits are expected in it.
+_LEAST_HITS = 0.2
+#: The share of a cluster's alignments that may begin before its envelope, and the share that may end after it.
+_TAIL = 0.01
+
+
+@helper
+def _count_hits(forward: Singles, backward: Singles, prior: float, begun: Floats, ended: Floats) -> None:
+    """begun[i] and ended[i]: the expected numbers of hits whose first or last residue is among the first i.
+
+    The chance that no hit spans a boundary is the forward total times the backward total there, over the whole.
+    """
+    residues = len(forward)
+    begun[0] = ended[0] = log_between = 0.0
+    between = 1.0
+    for residue in range(residues):
+        ending, beginning = prior * forward[residue], prior * backward[residues - 1 - residue]
+        begun[residue + 1] = begun[residue] + between * beginning / (1 + beginning)
+        log_between = min(log_between + np.log((1 + ending) / (1 + beginning)), 0.0)
+        between = np.exp(log_between)
+        ended[residue + 1] = ended[residue] + between * ending / (1 + ending)
+
+
+@helper
+def _crossing(counts: Floats, first: int, last: int, level: float) -> int:
+    """The first boundary from `first` on at which the counts exceed `level`, or else `last`."""
+    while first < last and counts[first] <= level:
+        first += 1
+    return first
+
+
+@kernel
+def envelopes(
+    windows: Windows, forward: Singles, backward: Singles, offsets: NDArray[np.int64], prior: float
+) -> tuple[Windows, Floats]:
+    """The envelopes of each window, and their raw scores, from the gains of a run of `forward` in each direction.
+
+    Beginnings and ends are paired off in order, by their expected counts. A beginning joins the current cluster if
+    it lies before the middle of the cluster's mean alignment. Tandem copies thus get an envelope each, even if no
+    residue lies between them.
+    """
+    longest = 0
+    for window in range(len(windows)):
+        longest = max(longest, offsets[window + 1] - offsets[window])
+    begun, ended = np.empty(longest + 1), np.empty(longest + 1)
+    found, bits = np.empty((len(forward), 3), np.int64), np.empty(len(forward))
+    count = 0
+    for window in range(len(windows)):
+        offset, residues = offsets[window], offsets[window + 1] - offsets[window]
+        _count_hits(forward[offset : offset + residues], backward[offset : offset + residues], prior, begun, ended)
+        first = partner = 0
+        middles = 0.0
+        for residue in range(residues + 1):
+            hits = begun[residue] - begun[first]
+            if residue == residues or residue * hits > middles:
+                if hits >= _LEAST_HITS:
+                    start = _crossing(begun, first + 1, residue, begun[first] + _TAIL * hits) - 1
+                    end = _crossing(ended, start + 1, residues, begun[residue] - _TAIL * hits)
+                    bits[count] = total_bits(forward, offset + start, offset + end, prior)
+                    origin = windows[window, START]
+                    count = put(found, count, origin + start, origin + end, windows[window, PIECE])
+                first, middles = residue, 0.0
+            if residue < residues:
+                partner = _crossing(ended, partner, residues, (begun[residue] + begun[residue + 1]) / 2)
+                middles += (begun[residue + 1] - begun[residue]) * (residue + max(partner, residue)) / 2
+    return found[:count], bits[:count]
+
+
+@kernel
+def anchored_lengths(gains: Singles, offsets: NDArray[np.int64]) -> NDArray[np.int64]:
+    """How many residues of each window hold nearly all the alignments of an anchored `forward` with prior 1."""
+    lengths = np.empty(len(offsets) - 1, np.int64)
+    for window in range(len(lengths)):
+        start, end = offsets[window], offsets[window + 1]
+        # Read from the far end, where `earlier` is the total before a residue as a share of the final total.
+        alignments = 1 - 1 / (1 + np.exp2(min(total_bits(gains, start, end, 1.0), 500.0)))
+        earlier = 1.0
+        while end > start + 1:
+            earlier /= 1 + gains[end - 1]
+            if 1 - earlier > _TAIL * alignments:
+                break
+            end -= 1
+        lengths[window] = end - start
+    return lengths
+
+
+@kernel
+def composition_bits(codes: NDArray[np.uint8], windows: Windows, odds: Floats, plain_run: float, run: float) -> Floats:
+    """The log odds of each window under an HMM that switches between plain residues and the model's composition.
+
+    odds: float64[18], by residue code. The two states last for `plain_run` and `run` residues on average.
+    """
+    bits = np.zeros(len(windows))
+    to_biased, to_plain = 1 / (plain_run + 1), 1 / (run + 1)
+    for window in range(len(windows)):
+        plain, biased = 0.999, 0.001
+        for residue in range(windows[window, START], windows[window, END]):
+            biased *= odds[codes[residue]]
+            moving = plain * to_biased - biased * to_plain
+            plain, biased = plain - moving, biased + moving
+            if plain > 2.0**500:
+                plain, biased = plain * 2.0**-500, biased * 2.0**-500
+                bits[window] += 500
+        bits[window] += np.log2(plain + biased)
+    return bits
+
+
+@kernel
+def skew_bits(codes: NDArray[np.uint8], windows: Windows) -> Floats:
+    """The log odds of each window's plain bases under their own frequencies, as in the null3 correction."""
+    bits, counts = np.zeros(len(windows)), np.empty(5)
+    for window in range(len(windows)):
+        for base in range(5):
+            counts[base] = 1e-9
+        for residue in range(windows[window, START], windows[window, END]):
+            counts[min(codes[residue], 4)] += 1
+        total = counts[0] + counts[1] + counts[2] + counts[3]
+        for base in range(4):
+            bits[window] += counts[base] * np.log2(4 * counts[base] / total)
+    return bits

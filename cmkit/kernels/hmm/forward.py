@@ -1,0 +1,160 @@
+"""The Forward algorithm of a profile HMM, in float32 odds, with windows as lanes.
+
+One kernel serves every configuration, since where an alignment may begin and end is data. Run over the reversed
+window with the reversed profile, it is the Backward algorithm.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import Singles
+from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
+from cmkit.kernels.runtime.byte_vector import lookup
+from cmkit.kernels.runtime.jit import helper, inline, kernel
+from cmkit.kernels.runtime.vector import (
+    FLUSH_DENORMALS,
+    fma,
+    greater_lanes,
+    load,
+    peek,
+    poke,
+    set_float_mode,
+    splat,
+    store,
+    where_greater,
+)
+
+LANES = 8
+#: A column of the table starts with the upper halves of eight floats: the odds of A, C, G, U and any other residue.
+ENTRY, EXIT, INSERT_CLOSE, INSERT_LOOP, DELETE_CLOSE, DELETE_LOOP, WIDTH = range(4, 11)
+#: Each lane's total starts at this power of two, and is multiplied by it whenever it exceeds 1.
+_SCALE = np.float32(2.0**-20)
+#: The byte indexes that fetch a float of 0, and the odds of A; and how those of the next residue differ.
+_NOTHING, _FIRST_ODDS, _NEXT_ODDS = 0x80808080, 0x01008080, 0x02020000
+
+
+@inline
+def _row(table: Singles, cells: Singles, residues: Any, outside: Any) -> Any:
+    """Advance by one residue, and return the odds of the alignments that end with it."""
+    diagonal = delete = ending = splat(np.float32(0))
+    for column in range(len(table)):
+        at, cell = column * WIDTH, column * 2 * LANES
+        match = lookup(table, at, residues) * fma(splat(peek(table, at + ENTRY)), outside, diagonal)
+        diagonal, insert = load(cells, cell), load(cells, cell + LANES)
+        onward = fma(splat(peek(table, at + INSERT_CLOSE)), insert, match)
+        store(cells, cell, fma(splat(peek(table, at + DELETE_CLOSE)), delete, onward))
+        store(cells, cell + LANES, fma(splat(peek(table, at + INSERT_LOOP)), insert, match))
+        delete = fma(splat(peek(table, at + DELETE_LOOP)), delete, match)
+        ending = fma(splat(peek(table, at + EXIT)), match, ending)
+    return ending
+
+
+@helper
+def _scale(cells: Singles, columns: int, factors: Singles) -> None:
+    factor = load(factors, 0)
+    for at in range(0, 2 * LANES * columns, LANES):
+        store(cells, at, load(cells, at) * factor)
+
+
+@kernel
+def forward(
+    codes: NDArray[np.uint8],
+    windows: Windows,
+    table: Singles,
+    prior: float,
+    anchored: bool,
+    backwards: bool,
+    taps: NDArray[np.int64],
+) -> tuple[Singles, NDArray[np.int64], Singles]:
+    """For each residue of each window, the odds of a hit that ends there, given all that came before.
+
+    match[i, k] = odds[k, residue i] * (onward[i - 1, k - 1] + ENTRY[k] * total[i - 1])
+    onward[i, k] = match[i, k] + INSERT_CLOSE[k] * insert[i, k] + DELETE_CLOSE[k] * delete[i, k]
+    insert[i + 1, k] = match[i, k] + INSERT_LOOP[k] * insert[i, k]
+    delete[i, k + 1] = match[i, k] + DELETE_LOOP[k] * delete[i, k]
+    gain[i] = sum_k EXIT[k] * match[i, k] / total[i - 1]
+    total[i] = total[i - 1] * (1 + prior * gain[i])
+
+    So `total` sums over any number of hits, each weighted by `prior`. An anchored hit must begin with the first
+    residue. table: float32[columns, WIDTH]. No window may be empty. Returns the gains; the offsets
+    int64[n + 1] of each window's among them; and float32[gains, taps], onward[i, k] / total[i - 1] for the columns k
+    in `taps`. A window's rows are in the order of reading, which is from its end if `backwards`.
+    """
+    offsets = np.zeros(len(windows) + 1, np.int64)
+    for window in range(len(windows)):
+        offsets[window + 1] = offsets[window] + windows[window, END] - windows[window, START]
+    gains = np.empty(offsets[len(windows)], np.float32)
+    tapped = np.empty((len(gains), len(taps)), np.float32)
+    room = np.zeros(2 * LANES * len(table) + 16, np.float32)
+    cells = room[line_start(room) :]
+    residues, schedule = np.empty(BLOCK * LANES, np.uint32), np.zeros((3, LANES), np.int64)
+    endings, totals = np.empty(BLOCK * LANES, np.float32), np.empty(BLOCK * LANES, np.float32)
+    kept, factors = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    zero, one, half = splat(np.float32(0)), splat(np.float32(1)), splat(np.float32(0.5))
+    total, step, taken = one, -1 if backwards else 1, 0
+    mode = set_float_mode(np.int32(FLUSH_DENORMALS))
+    while True:
+        taken, fresh, busy = advance(schedule, windows, taken)
+        if not busy:
+            break
+        for lane in range(LANES):
+            window = schedule[WINDOW, lane]
+            first = (windows[window, END] - 1 if backwards else windows[window, START]) + step * schedule[DONE, lane]
+            rows = max(min(schedule[LEFT, lane], BLOCK), 0)
+            for row in range(rows):
+                poke(residues, row * LANES + lane, _FIRST_ODDS + _NEXT_ODDS * min(peek(codes, first + step * row), 4))
+            for row in range(rows, BLOCK):
+                poke(residues, row * LANES + lane, _NOTHING)
+            kept[lane] = 1 - (fresh >> lane & 1)
+        if fresh:
+            _scale(cells, len(table), kept)
+            total = where_greater(load(kept, 0), half, total, splat(_SCALE))
+        for row in range(BLOCK):
+            outside = total
+            if anchored:
+                outside = zero if row else where_greater(load(kept, 0), half, zero, total)
+            ending = _row(table, cells, load(residues, row * LANES), outside)
+            store(endings, row * LANES, ending)
+            store(totals, row * LANES, total)
+            for lane in range(LANES if len(taps) else 0):
+                if row < schedule[LEFT, lane]:
+                    first = (offsets[schedule[WINDOW, lane]] + schedule[DONE, lane] + row) * len(taps)
+                    share = np.float32(1) / peek(totals, row * LANES + lane)
+                    for tap in range(len(taps)):
+                        poke(tapped, first + tap, share * peek(cells, 2 * LANES * peek(taps, tap) + lane))
+            total = fma(splat(np.float32(prior)), ending, total)
+            if greater_lanes(total, one):
+                store(factors, 0, where_greater(total, one, splat(_SCALE), one))
+                _scale(cells, len(table), factors)
+                total = total * load(factors, 0)
+        for at in range(BLOCK * LANES):
+            poke(endings, at, peek(endings, at) / peek(totals, at))
+        for lane in range(LANES):
+            first = offsets[schedule[WINDOW, lane]] + schedule[DONE, lane]
+            for row in range(min(schedule[LEFT, lane], BLOCK)):
+                poke(gains, first + row, peek(endings, row * LANES + lane))
+    set_float_mode(mode)
+    return gains, offsets, tapped
+
+
+@helper
+def total_bits(gains: Singles, start: int, end: int, prior: float) -> float:
+    """The score of one hit or more that end among gains[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
+    excess = bits = 0.0
+    for at in range(start, end):
+        gain = prior * peek(gains, at)
+        excess = excess * (1 + gain) + gain
+        if excess > 2.0**500:
+            excess, bits = excess * 2.0**-400, bits + 400
+    return bits + np.log2(excess / prior)
+
+
+@kernel
+def window_bits(gains: Singles, offsets: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
+    """`total_bits` of each window."""
+    bits = np.empty(len(offsets) - 1)
+    for window in range(len(bits)):
+        bits[window] = total_bits(gains, offsets[window], offsets[window + 1], prior)
+    return bits

@@ -1,0 +1,77 @@
+"""Windows of a batch, and how they are dealt out to the lanes of a vector.
+
+A list of windows is int64[n, 3]: the residues [start, end) and the piece that holds them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.runtime.jit import helper, inline, kernel
+
+Windows = NDArray[np.int64]
+
+START, END, PIECE = range(3)
+#: Lanes take up new windows only after this many residues.
+BLOCK = 16
+#: The rows of a schedule: each lane's window, and how many of its residues are done and left.
+WINDOW, DONE, LEFT = range(3)
+
+
+@inline
+def put(windows: Windows, place: int, start: int, end: int, third: int) -> int:
+    """Write one row, and return the place of the next."""
+    windows[place, 0], windows[place, 1], windows[place, 2] = start, end, third
+    return place + 1
+
+
+@helper
+def advance(schedule: NDArray[np.int64], windows: Windows, taken: int) -> tuple[int, int, int]:
+    """Move every lane on by a block, and give the next windows to those that have finished theirs.
+
+    schedule: int64[3, lanes], zeros at first. Returns the number of windows now taken, a mask of the lanes that
+    start a new one, and the number of lanes at work.
+    """
+    fresh = busy = 0
+    for lane in range(schedule.shape[1]):
+        schedule[DONE, lane] += BLOCK
+        schedule[LEFT, lane] -= BLOCK
+        if schedule[LEFT, lane] <= 0 and taken < len(windows):
+            schedule[WINDOW, lane], schedule[DONE, lane] = taken, 0
+            schedule[LEFT, lane] = windows[taken, END] - windows[taken, START]
+            taken += 1
+            fresh |= 1 << lane
+        busy += schedule[LEFT, lane] > 0
+    return taken, fresh, busy
+
+
+@inline
+def line_start(room: NDArray[np.generic]) -> int:
+    """The first element of an array that starts a cache line. It is within the first 64 bytes."""
+    return int(-np.int64(room.ctypes.data) & 63) // room.itemsize
+
+
+@kernel
+def merge(windows: Windows, order: NDArray[np.int64], longest: int, overlap: int) -> Windows:
+    """Join the windows that share a residue, and then cut any longer than `longest` into equal overlapping parts.
+
+    order: the windows by ascending start.
+    """
+    joined = np.empty((len(windows), 3), np.int64)
+    count = residues = 0
+    for window in order:
+        start, end = windows[window, START], windows[window, END]
+        residues += end - start
+        if count and start < joined[count - 1, END]:
+            joined[count - 1, END] = max(joined[count - 1, END], end)
+        elif end > start:
+            count = put(joined, count, start, end, windows[window, PIECE])
+    step = longest - overlap
+    parts = np.empty((count + residues // step, 3), np.int64)
+    made = 0
+    for window in range(count):
+        start, span = joined[window, START], joined[window, END] - joined[window, START] - overlap
+        shares = max((span + step - 1) // step, 1)
+        for share in range(shares):
+            end = start + span * (share + 1) // shares + overlap
+            made = put(parts, made, start + span * share // shares, end, joined[window, PIECE])
+    return parts[:made]

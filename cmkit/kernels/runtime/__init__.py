@@ -1,0 +1,1 @@
+"""What kernels are compiled with: the decorators, the cache, vectors and semirings."""

@@ -1,0 +1,1 @@
+"""The covariance-model recursion that slides along a sequence."""

@@ -1,0 +1,115 @@
+"""The three arithmetics (semirings) that the scan's one recursion runs in, on vectors of float32.
+
+A ring is passed as a value whose type selects the code, so each is compiled by itself and only when it is first used.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from cmkit.kernels.runtime.vector import HAS_AVX2, I32, call_llvm
+
+#: Stands for the logarithm of 0. It is finite, so that the difference of two is a number.
+NO_BITS = np.float32(-1e30)
+
+
+class Odds(NamedTuple):
+    """Inside by multiply-adds. It is the fastest, but float32 holds only 127 bits on either side of 0."""
+
+    zero: np.float32 = np.float32(0)
+
+
+class BestBits(NamedTuple):
+    """CYK: scores add, and the best alternative wins."""
+
+    zero: np.float32 = NO_BITS
+
+
+class SummedBits(NamedTuple):
+    """Inside in bits, for scores of any size. It is several times slower than `Odds`."""
+
+    zero: np.float32 = NO_BITS
+
+
+Ring = Odds | BestBits | SummedBits
+
+#: The eighth power of this polynomial, highest term first, is within 1.2e-4 of log2(1 + 2^-x) from 0 to its root.
+_CORRECTION = (-2.9015297e-08, 2.2564166e-06, -6.5020568e-05, 0.00085108933, -0.0033416551, -0.06227698, 0.99998515)
+_CORRECTION_ROOT = 31.1
+
+
+def _fused(builder: Any, left: Any, right: Any, addend: Any) -> Any:
+    return call_llvm(builder, "llvm.fmuladd.v8f32", left.type, [left, right, addend])
+
+
+def _greater(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _sum_in_bits(builder: Any, left: Any, right: Any) -> Any:
+    def constant(value: float) -> Any:
+        return ir.Constant(left.type, [ir.FloatType()(value)] * left.type.count)
+
+    gap = call_llvm(builder, "llvm.fabs.v8f32", left.type, [builder.fsub(left, right)])
+    limit = constant(_CORRECTION_ROOT)
+    gap = builder.select(builder.fcmp_ordered("<", gap, limit), gap, limit)
+    power = constant(_CORRECTION[0])
+    for coefficient in _CORRECTION[1:]:
+        power = _fused(builder, power, gap, constant(coefficient))
+    for _ in range(2):
+        power = builder.fmul(power, power)
+    return _fused(builder, power, power, _greater(builder, left, right))
+
+
+@intrinsic
+def times(_: Any, ring: Any, left: Any, right: Any) -> Any:
+    """The score of two independent parts."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return (builder.fmul if ring.instance_class is Odds else builder.fadd)(*arguments[1:])
+
+    return left(ring, left, left), generate
+
+
+@intrinsic
+def gather(_: Any, ring: Any, total: Any, left: Any, right: Any) -> Any:
+    """`total` with one more alternative, which scores `times(left, right)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if ring.instance_class is Odds:
+            return _fused(builder, arguments[2], arguments[3], arguments[1])
+        combine = _greater if ring.instance_class is BestBits else _sum_in_bits
+        return combine(builder, arguments[1], builder.fadd(*arguments[2:]))
+
+    return total(ring, total, total, total), generate
+
+
+@intrinsic
+def better(_: Any, ring: Any, left: Any, right: Any) -> Any:
+    """The higher of two scores. Odds are compared as unsigned integers, so that the NaN of an overflow always wins."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if ring.instance_class is not Odds:
+            return _greater(builder, *arguments[1:])
+        words = [builder.bitcast(argument, ir.VectorType(I32, left.lanes)) for argument in arguments[1:]]
+        return builder.bitcast(call_llvm(builder, "llvm.umax.v8i32", words[0].type, words), arguments[1].type)
+
+    return left(ring, left, left), generate
+
+
+@intrinsic
+def pick(_: Any, table: Any, indices: Any) -> Any:
+    """table[indices % 8] in each lane, for a vector of float32 and one of int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        picked = arguments[0]
+        if HAS_AVX2:
+            return call_llvm(builder, "llvm.x86.avx2.permps", picked.type, arguments)
+        for at in map(I32, range(table.lanes)):
+            index = builder.and_(builder.extract_element(arguments[1], at), I32(table.lanes - 1))
+            picked = builder.insert_element(picked, builder.extract_element(arguments[0], index), at)
+        return picked
+
+    return table(table, indices), generate

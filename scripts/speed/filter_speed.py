@@ -1,0 +1,52 @@
+"""Print the speed of each filter kernel beside the limit that its instruction count allows.
+
+python scripts/speed/filter_speed.py MODELS [--ghz 3.2]
+
+The limits are for a core that, like Zen 3, does four 256-bit integer operations, two multiply-adds, two loads and one
+store in a cycle.
+"""
+
+import time
+import timeit
+from functools import partial
+
+import click
+import numpy as np
+
+from cmkit.filters.settings import Batch
+from cmkit.filters.stages import Filters, Hold
+from cmkit.formats.models.files import read_models
+
+RESIDUES = 1 << 20
+#: For each kernel: the cells of one pass through its inner loop, the cycles that it needs at least, and why.
+LOOPS = {
+    "ungapped": (256, 12 / 4, "12 integer operations"),
+    "gapped": (64, 22 / 4, "22 integer operations"),
+    "Forward": (8, 9 / 2, "9 loads"),
+}
+
+
+@click.command(help=__doc__)
+@click.argument("models", type=click.Path(exists=True, dir_okay=False))
+@click.option("--ghz", default=3.2, help="The clock rate of the core under load.")
+def main(models: str, ghz: float) -> None:
+    codes = np.random.default_rng(1).integers(4, size=RESIDUES, dtype=np.uint8)
+    batch = Batch(codes, np.array([0, RESIDUES]), np.array([True]), np.array([True]))
+    click.echo("| model | columns | kernel | G cells/s | limit | set by |\n|---|---|---|---|---|---|")
+    for model in read_models(models):
+        filters = Filters(model)
+        windows = filters.whole(batch)
+        residues = int((windows[:, 1] - windows[:, 0]).sum())
+        for name, scanned, work in (
+            ("ungapped", RESIDUES, partial(filters.ungapped, batch, 0.01, False)),
+            ("gapped", residues, partial(filters.gapped, batch, windows, 0.01, False)),
+            ("Forward", residues, partial(filters.gains, codes, windows, Hold("glocal"), 1e-3)),
+        ):
+            cells, cycles, reason = LOOPS[name]
+            seconds = min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))
+            rate, limit = scanned * model.length / seconds / 1e9, ghz * cells / cycles
+            click.echo(f"| {model.name} | {model.length} | {name} | {rate:.1f} | {limit:.1f} | {reason} |")
+
+
+if __name__ == "__main__":
+    main()
