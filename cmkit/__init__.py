@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cmkit.api.calibrate import calibrate as calibrate
     from cmkit.api.draw import draw_model as draw_model
     from cmkit.api.emit import emit as emit
+    from cmkit.api.hits import write_hits as write_hits
     from cmkit.api.models import fetch_models as fetch_models
     from cmkit.api.models import press_models as press_models
     from cmkit.api.models import summarise_models as summarise_models
@@ -47,6 +48,7 @@ _HOMES = {
     "api.calibrate": ["calibrate"],
     "api.draw": ["draw_model"],
     "api.emit": ["emit"],
+    "api.hits": ["write_hits"],
     "api.models": ["fetch_models", "press_models", "summarise_models", "write_models"],
     "api.motif": ["find_motifs"],
     "api.outputs": ["write_alignments", "write_sequences"],

@@ -1,5 +1,7 @@
 """Faults that the user can mend, kept apart from our own bugs."""
 
+from collections.abc import Collection
+
 
 class CmkitError(Exception):
     """A request that cannot be carried out. Commands print it and exit with status 1."""
@@ -20,3 +22,8 @@ class InputError(CmkitError):
         cause = self.cause if self.cause.endswith((".", "^")) else f"{self.cause}."
         message = f"{place}: {cause}" if place else cause
         return f"{message}\n{self.remedy}" if self.remedy else message
+
+
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} cannot be {value!r}.", f"Choose from {', '.join(map(repr, choices))}.")

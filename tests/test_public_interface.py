@@ -11,11 +11,11 @@ from file_forms import SAMPLES
 
 import cmkit
 from cmkit import Alignment, InputError, Sequence, scfg
-from cmkit.api.search import SearchOptions
+from cmkit.searching.settings import SearchOptions
 
 SEARCH = (
     "models targets * e_value score_bits include_e_value include_score_bits cutoff search_space_mb preset local cyk "
-    "null3 hmm_only truncated strand remove_overlaps clans cpu scheduler"
+    "null3 hmm_only truncated strand alignments remove_overlaps clans cpu scheduler"
 )
 #: The positional parameters in order, and then the keywords.
 FUNCTIONS = {
@@ -37,6 +37,7 @@ FUNCTIONS = {
     cmkit.train: "sequences * init name structure fix_structure viterbi prior weighting effective starts iterations "
     "seed calibrate cpu",
     cmkit.write_alignments: "alignments output * format",
+    cmkit.write_hits: "hits output * format",
     cmkit.write_models: "models output * format",
     cmkit.write_sequences: "sequences output * dna",
     Sequence: "name residues description *",
@@ -60,7 +61,8 @@ ATTRIBUTES = {
     cmkit.Model: "name accession description length pair_count window cutoffs sequence_count effective_sequences",
     Sequence: "name description residues",
     Alignment: "names rows width file_notes column_notes row_notes residue_notes",
-    cmkit.Hit: f"model target start end bias_bits e_value included hmm_only residues gc_fraction to_feature {PLACE}",
+    cmkit.Hit: f"model target start end bias_bits e_value included hmm_only residues gc_fraction to_feature "
+    f"to_alignment {PLACE}",
     get_type_hints(cmkit.Hit)["target"]: "name description length",
     cmkit.AlignResult: "alignment scores",
     get_type_hints(cmkit.AlignResult)["scores"].__args__[0]: f"name length mean_posterior {PLACE}",
@@ -90,7 +92,7 @@ def test_parameters_stay(function):
     positional, keywords = (part.split() for part in FUNCTIONS[function].split("*"))
     own = list(inspect.signature(function).parameters)
     assert own[: len(positional)] == positional
-    assert set(keywords) <= set(SearchOptions.__annotations__ if "options" in own else own)
+    assert set(keywords) <= set(own)
 
 
 @pytest.mark.parametrize("kind", ATTRIBUTES, ids=lambda kind: kind.__name__)

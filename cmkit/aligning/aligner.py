@@ -48,7 +48,7 @@ class Aligner:
     ) -> None:
         self.model = model
         self._tables = Tables(model, local, tilted=True)
-        self._ends = Ends(True, True, truncated, truncated)
+        self._ends = Ends(truncated_5=truncated, truncated_3=truncated)
         self._banded, self._tau, self._budget = banded, tau, matrix_mb * 1e6
 
     def parse(self, codes: Codes, *, optimal_accuracy: bool = False, posteriors: bool = True, name: str = "") -> Parse:
@@ -75,7 +75,7 @@ class Aligner:
         parse, start, end = self._solve(codes, solve, size, name)
         if parse is not None:
             return parse if end - start == len(codes) else self._with_inserted_ends(parse, start, end, len(codes))
-        if self._tables.local or self._ends.cut_5:  # too short for any local begin
+        if self._tables.local or self._ends.truncated_5:  # too short for any local begin
             return self._global.parse(codes, optimal_accuracy=optimal_accuracy, posteriors=posteriors, name=name)
         raise InputError(
             f"the model gives {name or 'a sequence'} a probability of 0",

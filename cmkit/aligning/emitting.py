@@ -1,7 +1,7 @@
-"""Samples of a model as named sequences: aligned, cut short, or within random sequence."""
+"""Samples of a model as named sequences: aligned, truncated, or within random sequence."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,14 +13,35 @@ from cmkit.model.sampling import raise_rows, sample
 from cmkit.sequences import Alignment, Sequence
 
 
-def draw_samples(
-    model: Model, count: int, rng: np.random.Generator, local: bool, exponent: float, first_number: int = 1
-) -> Iterator[tuple[Sequence, Parse]]:
+@dataclass(frozen=True, kw_only=True)
+class EmitOptions:
+    """An exponent above 1 favours the likelier sequences."""
+
+    count: int = 10
+    local: bool = False
+    exponent: float = 1.0
+    seed: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmitSettings(EmitOptions):
+    """With the options that only the command has."""
+
+    first_number: int = 1
+    dna: bool = False
+    truncated_5: bool = False
+    truncated_3: bool = False
+    #: The length of the random sequence that each sample is put in.
+    embedding: int | None = None
+
+
+def draw_samples(model: Model, settings: EmitSettings, rng: np.random.Generator) -> Iterator[tuple[Sequence, Parse]]:
+    exponent = settings.exponent
     raised = replace(
         model, transitions=raise_rows(model.transitions, exponent), emissions=raise_rows(model.emissions, exponent)
     )
-    numbers = range(first_number, first_number + count)
-    for number, (codes, parse) in zip(numbers, sample(raised, rng, local), strict=False):
+    numbers = range(settings.first_number, settings.first_number + settings.count)
+    for number, (codes, parse) in zip(numbers, sample(raised, rng, settings.local), strict=False):
         yield Sequence(f"{model.name}-sample{number}", codes), parse
 
 
@@ -30,7 +51,7 @@ def align_samples(model: Model, samples: Iterator[tuple[Sequence, Parse]], dna: 
     return alignment
 
 
-def cut(sequence: Sequence, rng: np.random.Generator, five_prime: bool, three_prime: bool) -> Sequence:
+def truncate(sequence: Sequence, rng: np.random.Generator, five_prime: bool, three_prime: bool) -> Sequence:
     """With a random start, a random end, or both."""
     if not len(sequence) or not (five_prime or three_prime):
         return sequence

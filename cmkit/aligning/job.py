@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from cmkit.aligning.aligner import Aligner
 from cmkit.aligning.layout import Row, row_of
+from cmkit.aligning.settings import AlignSettings
 from cmkit.alphabet import Codes, reverse_complement
 from cmkit.dp.banding import longest_banded
-from cmkit.dp.matrix import Crossings
-from cmkit.dp.tables import Ends, Tables
+from cmkit.dp.posteriors import HmmPosteriors
+from cmkit.dp.tables import ANY_PART, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.codes import MODE_L, MODE_R, MODE_T
 from cmkit.model.cm import Parameters
@@ -30,21 +31,6 @@ _FAR_BETTER_BITS = 10.0
 _DECISIVE_BITS = 30.0
 #: Residues in one task on threads, and on a cluster.
 _TASK_RESIDUES, _CLUSTER_TASK_RESIDUES = 1_000, 10_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class AlignSettings:
-    local: bool = True
-    truncated: bool = True
-    banded: bool = True
-    optimal_accuracy: bool = False
-    posteriors: bool = True
-    both_strands: bool = False
-    tau: float = 1e-7
-    matrix_mb: float = 640.0
-    #: Score a fragment as if the model had only the part that it covers: the price of choosing one is refunded.
-    free_ends: bool = False
-    keep_parses: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,13 +64,13 @@ def align_each(
     model: Parameters,
     sequences: Iterable[Sequence],
     settings: AlignSettings,
-    cpu: int | None = None,
-    scheduler: str | None = None,
 ) -> Iterator[Outcome]:
     """Align sequences as they are read, and warn of those that seem to be the wrong way round."""
     warnings = Warnings(None)
-    tasks = batches(sequences, len, _CLUSTER_TASK_RESIDUES if scheduler else _TASK_RESIDUES)
-    for outcomes in ordered_map(_Worker(model, settings), tasks, cpu, scheduler):
+    tasks = batches(sequences, len, _CLUSTER_TASK_RESIDUES if settings.scheduler else _TASK_RESIDUES)
+    for outcomes in ordered_map(
+        _Worker(model, replace(settings, seed_alignment=None)), tasks, settings.cpu, settings.scheduler
+    ):
         for outcome in outcomes:
             if outcome.reverse_bits > max(outcome.score.score_bits, 0) + _FAR_BETTER_BITS:
                 warnings.add(
@@ -114,7 +100,7 @@ class _Worker:
         self._aligner = Aligner(
             model,
             local=settings.local,
-            truncated=settings.truncated,
+            truncated=settings.may_truncate,
             banded=settings.banded,
             tau=settings.tau,
             matrix_mb=settings.matrix_mb,
@@ -180,6 +166,8 @@ class _Worker:
     def _profile_bits(self, codes: Codes) -> float:
         """A quick score without base pairs, of any part of the model against any part of the sequence."""
         tables = self._profile_tables
-        longest, anywhere = longest_banded(tables, self._settings.matrix_mb * 1e6), Ends(False, False, True, True)
+        longest = longest_banded(tables, self._settings.matrix_mb * 1e6)
         starts = range(0, max(len(codes), 1), longest)
-        return max(Crossings(tables, codes[start : start + longest].copy(), anywhere).score_bits for start in starts)
+        return max(
+            HmmPosteriors(tables, codes[start : start + longest].copy(), ANY_PART).score_bits for start in starts
+        )

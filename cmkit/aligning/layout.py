@@ -1,7 +1,7 @@
 """From parses to a multiple alignment, in Infernal's layout.
 
-Each residue has a slot. Gap g, which lies before consensus position g, holds slot 3g for local ends and slot 3g + 1
-for insertions; position g is slot 3g + 2. Slots rise along a sequence, and each is one block of columns.
+Each residue has a slot. Boundary g, which lies before consensus position g, holds slot 3g for local ends and slot 3g +
+1 for insertions; position g is slot 3g + 2. Slots rise along a sequence, and each is one block of columns.
 """
 
 from collections.abc import Iterable, Iterator
@@ -50,7 +50,7 @@ class Row:
         return (int(matched[0]) // 3, int(matched[-1]) // 3 + 1) if len(matched) else (0, 0)
 
     def runs(self, kind: int) -> list[tuple[int, int, int]]:
-        """The gap, the first residue and the length of each run of INSERT or LOCAL_END residues."""
+        """The boundary, the first residue and the length of each run of INSERT or LOCAL_END residues."""
         slots, firsts, counts = _runs([self])
         own = slots % 3 == _RANK[kind]
         return list(zip((slots[own] // 3).tolist(), firsts[own].tolist(), counts[own].tolist(), strict=True))

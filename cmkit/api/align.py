@@ -1,13 +1,15 @@
 """Aligning sequences to a model: what cmalign does."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from cmkit.aligning.job import AlignSettings, SequenceScore, align_each
-from cmkit.aligning.seed import NO_SEED, Seed, assemble, seed_of
-from cmkit.api.inputs import Alignments, Models, Sequences, as_alignments, as_model, as_sequences
-from cmkit.api.options import checked
+from cmkit.aligning.job import Outcome, SequenceScore, align_each, with_flank_inserts
+from cmkit.aligning.layout import Row
+from cmkit.aligning.seed import NO_SEED, assemble, seed_of
+from cmkit.aligning.settings import AlignOptions, AlignSettings
+from cmkit.api.inputs import Models, Sequences, as_alignments, as_model, as_sequences
+from cmkit.api.options import taking
 from cmkit.formats.alignments.files import only_alignment
-from cmkit.model.cm import Model
 from cmkit.sequences import Alignment
 
 
@@ -18,47 +20,31 @@ class AlignResult:
     scores: list[SequenceScore]
 
 
-@checked
-def align(
-    model: Models,
-    sequences: Sequences,
-    *,
-    optimal_accuracy: bool = False,
-    local: bool = True,
-    truncated: bool = True,
-    both_strands: bool = False,
-    posteriors: bool = True,
-    seed_alignment: Alignments | None = None,
-    match_only: bool = False,
-    banded: bool = True,
-    tau: float = AlignSettings.tau,
-    matrix_mb: float = AlignSettings.matrix_mb,
-    cpu: int | None = None,
-    scheduler: str | None = None,
-) -> AlignResult:
-    """Align sequences to one model, by CYK unless `optimal_accuracy`.
+class Aligning:
+    """A model that is ready to align to. The function below and the command both go through this."""
 
-    `seed_alignment` is the alignment that the model was built from; its rows are included as they stand.
-    `matrix_mb` is each thread's memory budget. `scheduler` is the address of a dask scheduler.
-    """
-    settings = AlignSettings(
-        optimal_accuracy=optimal_accuracy,
-        local=local,
-        truncated=truncated,
-        both_strands=both_strands,
-        posteriors=posteriors,
-        banded=banded,
-        tau=tau,
-        matrix_mb=matrix_mb,
-    )
-    model = as_model(model)
-    seed = read_seed(model, seed_alignment)
-    outcomes = list(align_each(model, as_sequences(sequences), settings, cpu, scheduler))
-    alignment = assemble(model, seed, [outcome.row for outcome in outcomes], match_only=match_only)
-    return AlignResult(alignment, [outcome.score for outcome in outcomes])
+    def __init__(self, model: Models, settings: AlignSettings) -> None:
+        self.model, self._settings, self._seed = as_model(model), settings, NO_SEED
+        if settings.flank_opening and settings.flank_extending:
+            self.model = with_flank_inserts(self.model, settings.flank_opening, settings.flank_extending)
+        if settings.seed_alignment is not None:
+            seed = only_alignment(as_alignments(settings.seed_alignment, check_structure=settings.seed_structure))
+            self._seed = seed_of(self.model, seed, settings.seed_structure)
+
+    def run(
+        self, sequences: Sequences, each: Callable[[Outcome], object] = lambda _: None
+    ) -> tuple[AlignResult, list[Row]]:
+        """The result, and the rows of its alignment. `each` is told of every sequence when it is done."""
+        settings, rows, scores = self._settings, [], []
+        for outcome in align_each(self.model, as_sequences(sequences), settings):
+            rows.append(outcome.row)
+            scores.append(outcome.score)
+            each(outcome)
+        style = {"match_only": settings.match_only, "mark_missing": settings.mark_missing, "dna": settings.dna}
+        return AlignResult(assemble(self.model, self._seed, rows, **style), scores), self._seed.rows + rows
 
 
-def read_seed(model: Model, given: Alignments | None, keep_structure: bool = False) -> Seed:
-    if given is None:
-        return NO_SEED
-    return seed_of(model, only_alignment(as_alignments(given, check_structure=keep_structure)), keep_structure)
+@taking(AlignOptions, AlignSettings)
+def align(model: Models, sequences: Sequences, settings: AlignSettings) -> AlignResult:
+    """Align sequences to one model, by CYK unless `optimal_accuracy`."""
+    return Aligning(model, settings).run(sequences)[0]

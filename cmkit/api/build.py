@@ -1,46 +1,44 @@
-"""Models from alignments."""
+"""Models from alignments: what cmbuild does."""
 
-from typing import Literal
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from cmkit.api.inputs import Alignments, as_alignments
-from cmkit.api.options import checked
-from cmkit.building.builder import build_model
-from cmkit.building.settings import BuildSettings, StructureSource, Weighting
+from cmkit.api.options import taking
+from cmkit.building.builder import assemble_model, default_name
+from cmkit.building.family import Family, prepare_family
+from cmkit.building.settings import BuildOptions, BuildSettings
+from cmkit.errors import InputError
 from cmkit.formats.alignments.files import only_alignment
 from cmkit.model.cm import Model
+from cmkit.sequences import Alignment
 
 
-@checked
-def build(
-    alignment: Alignments,
-    *,
-    name: str | None = None,
-    structure: StructureSource = "given",
-    hand: bool = False,
-    symfrac: float = 0.5,
-    fragthresh: float = 0.5,
-    weighting: Weighting = "position",
-    effective: float | Literal["entropy", "all"] = "entropy",
-    entropy_bits: float | None = None,
-    calibrate: bool = True,
-    cpu: int | None = None,
-) -> Model:
-    """Build a model, E-values included, from one alignment or from one sequence with its dot-bracket line.
+def alignments_to_build(given: Alignments, settings: BuildSettings) -> Iterator[Alignment]:
+    return as_alignments(given, check_structure=settings.structure == "given")
 
-    `structure` is "given" (the annotation, or failing that "infer"), "infer", "mi" or "none". `hand` takes the
-    consensus columns from the RF line. `effective` is the total weight of the sequences: a number, "all", or
-    "entropy" for the one that gives `entropy_bits` a position.
-    """
-    settings = BuildSettings(
-        name=name,
-        structure=structure,
-        hand=hand,
-        symfrac=symfrac,
-        fragthresh=fragthresh,
-        weighting=weighting,
-        effective=effective,
-        entropy_bits=entropy_bits,
-        calibrate=calibrate,
-        cpu=cpu,
-    )
-    return build_model(only_alignment(as_alignments(alignment, check_structure=structure == "given")), settings)
+
+def build_each(alignments: Iterable[Alignment], common: BuildSettings) -> Iterator[tuple[Model, Family]]:
+    """Each alignment's model, and the family as it saw it. The function below and the command both go through this."""
+    for number, alignment in enumerate(alignments, 1):
+        settings = common
+        if number > 1 and common.name:
+            cause = "-n names one model, and a second alignment starts here."
+            raise InputError(cause, "Name each with a #=GF ID line instead.", alignment.path, alignment.line)
+        if number > 1 and not alignment.note("ID"):
+            settings = replace(common, name=f"{default_name(alignment)}-{number}")
+        if settings.refine:
+            from cmkit.training.trainer import refine_alignment
+
+            family, counts = refine_alignment(alignment, settings)
+        else:
+            family = prepare_family(alignment, settings)
+            counts = family.count(settings)
+        yield assemble_model(family, counts, settings), family
+
+
+@taking(BuildOptions, BuildSettings)
+def build(alignment: Alignments, settings: BuildSettings) -> Model:
+    """Build a model, E-values included, from one alignment or from one sequence with its dot-bracket line."""
+    model, _ = next(build_each([only_alignment(alignments_to_build(alignment, settings))], settings))
+    return model

@@ -8,17 +8,17 @@ from itertools import chain, groupby, islice
 from typing import Any
 
 from cmkit.api.objects import header_of, is_alignment, is_record, to_alignment, wrong_type
+from cmkit.chunks import Chunk, join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import only_alignment, read_alignments, read_family
 from cmkit.formats.io.sink import check_output
 from cmkit.formats.io.source import FilePath, name_of
 from cmkit.formats.models.files import read_models, read_models_or_alignments
-from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows, read_pieces
+from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows, read_chunks
 from cmkit.formats.sequences.folded import WithStructures, folded_rows, read_folded
 from cmkit.formats.sequences.residues import Header, Parts
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
-from cmkit.pieces import Piece, join_pieces
 from cmkit.scfg.results import Folded, Parsed
 from cmkit.searching.hits import Hit, as_sequence
 from cmkit.sequences import Alignment, Sequence
@@ -91,15 +91,15 @@ def as_models_or_alignments(given: Models | Alignments) -> Iterator[Model | Alig
             yield item if isinstance(item, Model) else to_alignment(item)
 
 
-def as_pieces(given: Sequences) -> Iterator[Piece]:
+def as_chunks(given: Sequences) -> Iterator[Chunk]:
     """As from a file: names are made distinct, and empty sequences are skipped."""
     if _is_path(given):
-        return read_pieces(given)  # type: ignore[arg-type]
+        return read_chunks(given)  # type: ignore[arg-type]
     return assemble(chain.from_iterable(map(_parts_of, _items(given))), None)
 
 
 def as_sequences(given: Sequences) -> Iterator[Sequence]:
-    return join_pieces(as_pieces(given))
+    return join_chunks(as_chunks(given))
 
 
 def _parts_of(item: Any) -> Parts:
@@ -110,8 +110,8 @@ def _parts_of(item: Any) -> Parts:
     elif isinstance(item, Folded | Parsed):
         yield from _parts_of(item.sequence)
     elif _is_path(item):
-        for piece in read_pieces(item):
-            yield Header(piece.name, piece.description) if piece.is_first else None, bytearray(piece.codes)
+        for chunk in read_chunks(item):
+            yield Header(chunk.name, chunk.description) if chunk.is_first else None, bytearray(chunk.codes)
     elif is_alignment(item):
         yield from parts_of_rows(to_alignment(item))
     elif is_record(item):

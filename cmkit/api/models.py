@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from cmkit.api.inputs import Models, as_models, sparing
-from cmkit.api.options import checked, require_choice
-from cmkit.errors import InputError
+from cmkit.api.options import checked
+from cmkit.errors import InputError, require_choice
 from cmkit.formats.io.kinds import MODELS
 from cmkit.formats.io.sink import open_output
 from cmkit.formats.io.source import FilePath, open_source

@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import tee
 from typing import TypeVar
 
-from cmkit.api.inputs import Models, Sequences, as_folded, as_model, as_pieces, as_sequences, naming_file, paths_in
-from cmkit.api.options import checked, require_choice
-from cmkit.errors import InputError
+from cmkit.api.inputs import Models, Sequences, as_chunks, as_folded, as_model, as_sequences, naming_file, paths_in
+from cmkit.api.options import checked
+from cmkit.errors import InputError, require_choice
 from cmkit.formats.io.sink import open_output
 from cmkit.formats.io.source import FilePath, name_of, read_lines
 from cmkit.parallel import ordered_map
@@ -105,7 +105,7 @@ def _background(grammar: Grammar, sequences: Sequences | None, order: int) -> Ba
         if sequences is not None:
             raise InputError("a grammar of free energies takes no background.", "Leave it out.", grammar.path)
         return NO_BACKGROUND
-    return UNIFORM if sequences is None else estimate_background(as_pieces(sequences), order)
+    return UNIFORM if sequences is None else estimate_background(as_chunks(sequences), order)
 
 
 @checked
@@ -231,13 +231,13 @@ def scan(
         remedy = "Give --window, or a line such as 'window 60' in the grammar."
         raise InputError("the width of the windows is not set.", remedy, grammar.path)
     check_length(width)
-    compiled, pieces = compile_grammar(grammar), as_pieces(genome)
+    compiled, chunks = compile_grammar(grammar), as_chunks(genome)
     if background is None and grammar.stochastic:
-        ahead, pieces = tee(pieces)
+        ahead, chunks = tee(chunks)
         chain = estimate_background(ahead, order)
     else:
         chain = _background(grammar, background, order)
-    return scan_windows(compiled, pieces, chain, width, score_bits, cpu)
+    return scan_windows(compiled, chunks, chain, width, score_bits, cpu)
 
 
 @checked

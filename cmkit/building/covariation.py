@@ -1,7 +1,8 @@
 """A consensus structure from the columns of an alignment.
 
 The plain method maximises mutual information. The default is a conditional random field over nested structures,
-whose weights (pairing.json, from scripts/families/fit_pairing.py) combine covariation with complementarity, stacking and loops.
+whose weights (pairing.json, from scripts/families/fit_pairing.py) combine covariation with complementarity, stacking
+and loops.
 """
 
 import json

@@ -26,12 +26,12 @@ class PlacedRows:
     #: [rows, positions]: whether a consensus position holds a residue, and whether it is missing data.
     matched: Mask
     missing: Mask
-    #: [rows, positions + 1]: the number of residues in each gap.
+    #: [rows, positions + 1]: the number of residues in each boundary.
     inserted: Indices
 
     @cached_property
     def gap_starts(self) -> Indices:
-        """[rows, positions + 1]: the number of a row's residues that come before each gap."""
+        """[rows, positions + 1]: the number of a row's residues that come before each boundary."""
         starts = np.zeros_like(self.inserted)
         np.cumsum(self.inserted[:, :-1] + self.matched, axis=1, out=starts[:, 1:])
         return starts
@@ -51,10 +51,12 @@ class PlacedRows:
         deleted, may_give = ~matched & ~self.missing, inserted > 0
         may_give[:, [0, -1]] &= flanks_too
         for position in np.flatnonzero((deleted & (may_give[:, :-1] | may_give[:, 1:])).any(axis=0)):
-            for gap in (position, position + 1):
-                takes = deleted[:, position] & ~matched[:, position] & may_give[:, gap] & (inserted[:, gap] > 0)
+            for boundary in (position, position + 1):
+                takes = (
+                    deleted[:, position] & ~matched[:, position] & may_give[:, boundary] & (inserted[:, boundary] > 0)
+                )
                 matched[takes, position] = True
-                inserted[takes, gap] -= 1
+                inserted[takes, boundary] -= 1
         return replace(self, matched=matched, inserted=inserted)
 
 
@@ -87,7 +89,7 @@ def insert_visits(tree: Tree, rows: PlacedRows, kind: int) -> tuple[Indices, Ind
     used = np.flatnonzero((tree.state_type == kind) & ~tree.detached)
     states = np.zeros(tree.node_count, dtype=np.int64)
     states[tree.state_node[used]] = used
-    return states, rows.inserted[:, tree.state_gap[states]] * (states > 0)
+    return states, rows.inserted[:, tree.state_boundary[states]] * (states > 0)
 
 
 def parse_rows(tree: Tree, alignment: Alignment, columns: Indices) -> list[Parse]:
@@ -103,7 +105,7 @@ def _parses(tree: Tree, rows: PlacedRows) -> Iterator[Parse]:
     starts = np.where(np.isin(tree.node_type, (ROOT, BEGR)), before[:, tree.node_start], after[:, tree.node_start])
     ends = np.where(tree.node_type == ROOT, after[:, tree.node_end], before[:, tree.node_end])
     is_end = tree.node_type == END
-    filled_from_left = np.isin(tree.node_start, tree.state_gap[left_states])
+    filled_from_left = np.isin(tree.node_start, tree.state_boundary[left_states])
     starts[:, is_end] = ends[:, is_end] = np.where(filled_from_left, starts, ends)[:, is_end]
     # Each node has three runs of steps: its split state, its IL and its IR. These are the first step of each.
     inner_starts, inner_ends = np.roll(starts, -1, axis=1), np.roll(ends, -1, axis=1) + right_visits

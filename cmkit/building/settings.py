@@ -1,4 +1,4 @@
-"""The choices that go into building a model."""
+"""Every option of building a model, declared once. The commands' flags are named after these fields."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -13,8 +13,11 @@ MOST_EFFECTIVE = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
-class BuildSettings:
-    """The defaults give Infernal's models."""
+class BuildOptions:
+    """`structure` is "given" (the annotation, or failing that "infer"), "infer", "mi" or "none". `hand` takes the
+    consensus columns from the RF line. `effective` is the total weight of the sequences: a number, "all", or
+    "entropy" for the one that gives `entropy_bits` a position.
+    """
 
     #: Instead of the alignment's ID, or failing that the name of its file.
     name: str | None = None
@@ -28,13 +31,24 @@ class BuildSettings:
     structure: StructureSource = "given"
 
     weighting: Weighting = "position"
-    #: The identity at which "cluster" weighting links two rows.
-    cluster_identity: float = 0.62
     #: What the weights add up to: a number, "all" for the number of rows, or "entropy" to meet the target below.
     effective: float | Literal["entropy", "all"] = "entropy"
     #: The target, in bits a position: at least this (by default 0.59, or 0.38 without pairs), and more if the model
     #: is too short to reach `entropy_sigma` in all.
     entropy_bits: float | None = None
+    #: Fit the four lines from which E-values come.
+    calibrate: bool = True
+    cpu: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuildSettings(BuildOptions):
+    """With the options that only the commands have. The defaults give Infernal's models."""
+
+    #: Improve the alignment first, as training does.
+    refine: bool = False
+    #: The identity at which "cluster" weighting links two rows.
+    cluster_identity: float = 0.62
     entropy_sigma: float = 45.0
     least_effective: float = 0.1
     most_effective: float | None = None
@@ -55,10 +69,6 @@ class BuildSettings:
     #: How many random sequences fit the filter's glocal scores, and their length in consensus lengths.
     glocal_samples: int = 200
     glocal_length_factor: float = 2.0
-
-    #: Fit the four lines from which E-values come.
-    calibrate: bool = True
-    cpu: int | None = None
 
     def __post_init__(self) -> None:
         for field, kind in (("structure", StructureSource), ("weighting", Weighting), ("prior", PriorName)):

@@ -49,5 +49,8 @@ def predict_cost(model: Model, effort: float, simulation: Simulation | None, thr
         seconds = operations / _SIMULATION_SPEED
     else:
         scan, residues = sample_size(model, effort)
-        seconds, thread_bytes = residues * operations_per_residue(scan.plan.nodes) / _SAMPLE_SPEED, scan.memory_bytes()
+        seconds, thread_bytes = (
+            residues * operations_per_residue(scan.tables.nodes) / _SAMPLE_SPEED,
+            scan.memory_bytes(),
+        )
     return Cost(_START_SECONDS + seconds / threads, _START_BYTES + threads * thread_bytes)

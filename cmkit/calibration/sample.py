@@ -22,7 +22,7 @@ _BETAS = (1e-15, 1e-4)
 #: Longer hits are left out. A chance local hit is a scrap, however long the model.
 _LONGEST = 250
 #: All hits of a first, short piece are counted, and show what score is worth keeping in the others.
-_PILOT, _PIECE = 4_000, 32_000
+_PILOT, _CHUNK = 4_000, 32_000
 
 
 class Sample(NamedTuple):
@@ -58,7 +58,7 @@ def sample_size(model: Model, effort: float) -> tuple[Scan, int]:
     bands = limits[:, 0, 0], limits[:, 1, 1]
     window = int(np.clip(bands[1][0], 1, _LONGEST))
     scan = Scan(model, Odds(), local=True, window=window, bands=bands, null3=model.null3_omega)
-    affordable = min(_OPERATIONS / max(operations_per_residue(scan.plan.nodes), 1), _MOST_RESIDUES)
+    affordable = min(_OPERATIONS / max(operations_per_residue(scan.tables.nodes), 1), _MOST_RESIDUES)
     return scan, int(max(effort * affordable, _FEWEST_RESIDUES))
 
 
@@ -70,7 +70,7 @@ def take_sample(model: Model, effort: float, seed: int, cpu: int | None) -> Samp
 
     pilot, kept = scores_of(0, _PILOT, -np.inf), int(1.5 * DEPTHS[-1] * _PILOT)
     least_bits = pilot[kept] if len(pilot) > kept else -np.inf
-    count = -(-(residues - _PILOT) // _PIECE)
+    count = -(-(residues - _PILOT) // _CHUNK)
     length = (residues - _PILOT) // count
     others = ordered_map(lambda number: scores_of(number, length, least_bits), range(1, count + 1), cpu)
     scores = np.sort(np.concatenate([pilot[: kept + 1], *others]))[::-1]

@@ -12,7 +12,7 @@ from cmkit.dp.scan import LEAST_SURE_BITS, Scan
 from cmkit.dp.scan_tables import operations_per_residue
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
-from cmkit.kernels.scan.semirings import BestBits, Odds, Ring, SummedBits
+from cmkit.kernels.scan.semirings import BestBits, Odds, Semiring, SummedBits
 from cmkit.model.cm import Calibration, Model
 from cmkit.model.lengths import length_bands
 from cmkit.parallel import ordered_map
@@ -71,11 +71,11 @@ def simulate(
         return scan.scores(genomic_sequence(rng))
 
     for mode in ("LC", "GC", "LI", "GI"):
-        ring: Ring = BestBits() if mode[1] == "C" else Odds()
+        semiring: Semiring = BestBits() if mode[1] == "C" else Odds()
         # Inside is never below CYK, so CYK's tail tells whether odds will do.
         if mode == "GI" and lines["GC"].tail_start < LEAST_SURE_BITS:
-            ring = SummedBits()
-        scan, found = _scan_for(model, simulation, ring, local=mode[0] == "L"), []
+            semiring = SummedBits()
+        scan, found = _scan_for(model, simulation, semiring, local=mode[0] == "L"), []
         for scores in ordered_map(partial(scores_of, scan), range(simulation.sequence_count), cpu):
             found.append(scores.astype(np.float32))
             advance(1 / (4 * simulation.sequence_count))
@@ -96,10 +96,10 @@ def simulate(
 def simulation_cost(model: Model, simulation: Simulation) -> tuple[float, int]:
     """The operations of all four searches, and the bytes that a thread needs."""
     scan = _scan_for(model, simulation, Odds(), local=True)
-    return 4 * simulation.megabases * 1e6 * operations_per_residue(scan.plan.nodes), scan.memory_bytes()
+    return 4 * simulation.megabases * 1e6 * operations_per_residue(scan.tables.nodes), scan.memory_bytes()
 
 
-def _scan_for(model: Model, simulation: Simulation, ring: Ring, local: bool) -> Scan:
+def _scan_for(model: Model, simulation: Simulation, semiring: Semiring, local: bool) -> Scan:
     bands = None if simulation.beta is None else length_bands(model, simulation.beta)
     omega = model.null3_omega if simulation.null3 else 0.0
-    return Scan(model, ring, local=local, window=min(model.window, SEQUENCE_LENGTH), bands=bands, null3=omega)
+    return Scan(model, semiring, local=local, window=min(model.window, SEQUENCE_LENGTH), bands=bands, null3=omega)

@@ -47,6 +47,16 @@ class Command(click.Command):
         with formatter.section("Example"):
             formatter.write("".join(f"  {line}\n" for line in self.example.splitlines()))
 
+    def meanings(self, prefix: str, ctx: click.Context) -> list[str]:
+        """The options that start so. Those of the earliest release hide any that came later."""
+        releases = {
+            name: getattr(option, "release", 1)
+            for option in self.get_params(ctx)
+            for name in option.opts
+            if name.startswith(prefix)
+        }
+        return [name for name, release in releases.items() if release == min(releases.values())]
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = [parameter for parameter in self.get_params(ctx) if isinstance(parameter, click.Option)]
         takes_value = {name: not option.is_flag for option in options for name in option.opts}
@@ -54,7 +64,7 @@ class Command(click.Command):
         while at < len(args) and args[at] != "--":
             name, equals, value = args[at].partition("=")
             if name.startswith("--") and name not in takes_value:
-                matches = [known for known in takes_value if known.startswith(name)]
+                matches = self.meanings(name, ctx)
                 if len(matches) > 1:
                     raise click.UsageError(f"{name} could be any of {', '.join(matches)}.", ctx)
                 name = matches[0] if matches else name

@@ -6,33 +6,32 @@ from typing import Any
 
 import click
 
-from cmkit.building.settings import MOST_EFFECTIVE, BuildSettings
+from cmkit.building.settings import MOST_EFFECTIVE
 from cmkit.cli import options
 from cmkit.errors import InputError
 from cmkit.formats.io.sink import is_stream
 
 _SHARE = click.FloatRange(0, 1)
 _SEQUENCES = click.FloatRange(0, MOST_EFFECTIVE)
-#: Flags that stand for one value of a setting.
-_FLAGS = {
-    "--noss": ("structure", "none", "Make a model without base pairs."),
-    "--infer-ss": ("structure", "infer", "Infer the structure even if one is given."),
-    "--mi": ("structure", "mi", "Infer it from mutual information alone."),
-    "--wpb": ("weighting", "position", "Position-based sequence weights. [default]"),
-    "--wgsc": ("weighting", "tree", "Weights from a tree of the sequences."),
-    "--wblosum": ("weighting", "cluster", "One vote for each cluster of similar sequences."),
-    "--wgiven": ("weighting", "given", "The weights on the #=GS WT lines."),
-    "--wnone": ("weighting", "none", "Equal weights."),
-    "--eent": ("effective", "entropy", "Scale the counts to a target relative entropy. [default]"),
-    "--enone": ("effective", "all", "Do not scale the counts."),
-}
+_SWITCHES = [
+    options.switch("--noss", "Make a model without base pairs.", structure="none"),
+    options.switch("--infer-ss", "Infer the structure even if one is given.", structure="infer"),
+    options.switch("--mi", "Infer it from mutual information alone.", structure="mi"),
+    options.switch("--wpb", "Position-based sequence weights. [default]", weighting="position"),
+    options.switch("--wgsc", "Weights from a tree of the sequences.", weighting="tree"),
+    options.switch("--wblosum", "One vote for each cluster of similar sequences.", weighting="cluster"),
+    options.switch("--wgiven", "The weights on the #=GS WT lines.", weighting="given"),
+    options.switch("--wnone", "Equal weights.", weighting="none"),
+    options.switch("--eent", "Scale the counts to a target relative entropy. [default]", effective="entropy"),
+    options.switch("--enone", "Do not scale the counts.", effective="all"),
+]
 _SHARED: list[options.Decorator] = [
     click.option("-F", "force", is_flag=True, help="Replace CMFILE if it exists."),
     click.option("-n", "name", help="Name the model. [default: the alignment's ID, or its file's name]"),
     click.option("--hand", is_flag=True, help="Take the consensus columns from the RF line."),
     click.option("--symfrac", type=_SHARE, help="The share of residues that makes a column consensus. [default: 0.5]"),
     click.option("--fragthresh", type=_SHARE, help="A row that spans less of the width is a fragment. [default: 0.5]"),
-    *(click.option(flag, is_flag=True, expose_value=False, help=text) for flag, (_, _, text) in _FLAGS.items()),
+    *_SWITCHES,
     click.option("--wid", "cluster_identity", type=_SHARE, help="The identity that links a cluster. [default: 0.62]"),
     click.option("--eset", "effective", type=_SEQUENCES, help="Scale the counts to this many sequences."),
     click.option(
@@ -44,7 +43,7 @@ _SHARED: list[options.Decorator] = [
     ),
     click.option("--emaxseq", "most_effective", type=_SEQUENCES, help="The most to scale to. [default: all]"),
     click.option("--iflank", "learn_flanks", is_flag=True, help="Learn the insertions at the two ends too."),
-    click.option("--nocalibrate", is_flag=True, expose_value=False, help="Leave out the E-value parameters."),
+    options.switch("--nocalibrate", "Leave out the E-value parameters.", calibrate=False),
     options.cpu,
     options.exclusive("--noss", "--infer-ss", "--mi"),
     options.exclusive("--wpb", "--wgsc", "--wblosum", "--wgiven", "--wnone"),
@@ -56,15 +55,8 @@ _SHARED: list[options.Decorator] = [
 
 
 def shared(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command `force`, and keyword arguments for `settings_from`."""
+    """Give a command `force`, and keyword arguments for `options.settings_from`."""
     return options.decorated(function, _SHARED)
-
-
-def settings_from(**values: Any) -> BuildSettings:
-    given = options.given_options()
-    values.update((field, value) for flag, (field, value, _) in _FLAGS.items() if flag in given)
-    chosen = {field: value for field, value in values.items() if value is not None}
-    return BuildSettings(**chosen, calibrate="--nocalibrate" not in given)
 
 
 def refuse_to_replace(cmfile: str, force: bool) -> None:

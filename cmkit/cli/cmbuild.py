@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+from cmkit.building.settings import BuildSettings
 from cmkit.cli import build_options, options
 from cmkit.cli.base import BANNER, Command, command_line
-from cmkit.errors import InputError
 
 _TAIL = click.FloatRange(1e-30, 0.5)
 
@@ -20,8 +20,8 @@ _TAIL = click.FloatRange(1e-30, 0.5)
 @click.option("-O", "annotated", type=options.OUTPUT, help="Save the alignment as the model sees it.")
 @click.option("--refine", type=options.OUTPUT, help="Improve the alignment first, as cmtrain does, and save it here.")
 @build_options.shared
-@click.option("--fraggiven", is_flag=True, help="Take as missing only what '~' marks.")
-@click.option("--noh3pri", is_flag=True, help="Use the ordinary priors for a model without pairs too.")
+@options.switch("--fraggiven", "Take as missing only what '~' marks.", fragthresh=0.0)
+@options.switch("--noh3pri", "Use the ordinary priors for a model without pairs too.", prior="mixture-only")
 @click.option("--p7ml", "projected_filter", is_flag=True, help="Make the filter HMM a projection of the model.")
 @click.option("--p7ere", "filter_entropy_bits", type=options.POSITIVE, help="--ere for the filter. [default: 0.38]")
 @click.option("--EgfN", "glocal_samples", type=click.IntRange(10, 100_000), hidden=True)
@@ -59,8 +59,6 @@ def command(
     annotated: str | None,
     refine: str | None,
     force: bool,
-    fraggiven: bool,
-    noh3pri: bool,
     beta1: float,
     beta2: float,
     **values: Any,
@@ -70,9 +68,8 @@ def command(
     MSAFILE is Stockholm, Clustal or aligned FASTA, or one sequence with its dot-bracket line.
     """
     from cmkit.aligning.seed import annotate
-    from cmkit.building.builder import assemble_model, default_name
-    from cmkit.building.family import prepare_family
-    from cmkit.formats.alignments.files import read_alignments, write_alignment
+    from cmkit.api.build import alignments_to_build, build_each
+    from cmkit.formats.alignments.files import write_alignment
     from cmkit.formats.io.sink import OutputGroup, is_standard_output
     from cmkit.formats.models.files import write_model
     from cmkit.formats.reports.build_summary import HEADING, summary_row
@@ -80,29 +77,16 @@ def command(
 
     start = clock()
     build_options.refuse_to_replace(cmfile, force)
-    values.update({"fragthresh": 0.0} if fraggiven else {}, prior="mixture-only" if noh3pri else "mixture")
-    common = build_options.settings_from(**values, band_betas=(beta1, beta2))
+    settings = options.settings_from(BuildSettings, values, band_betas=(beta1, beta2), refine=bool(refine))
     with OutputGroup() as outputs:
         models = outputs.open(cmfile)
         saved, refined = (outputs.open(path) if path else None for path in (annotated, refine))
         is_stdout_taken = not summary and any(map(is_standard_output, (cmfile, annotated, refine)))
         report = sys.stderr if is_stdout_taken else outputs.open(summary or "-")
-        for number, alignment in enumerate(read_alignments(msafile, check_structure=common.structure == "given"), 1):
-            settings = common
-            if number > 1 and common.name:
-                cause = "-n names one model, and a second alignment starts here."
-                raise InputError(cause, "Name each with a #=GF ID line instead.", alignment.path, alignment.line)
-            if number > 1 and not alignment.note("ID"):
-                settings = replace(common, name=f"{default_name(alignment)}-{number}")
+        for number, (model, family) in enumerate(build_each(alignments_to_build(msafile, settings), settings), 1):
+            model = replace(model, commands=(command_line(),))
             if refined:
-                from cmkit.training.trainer import refine_alignment
-
-                family, counts = refine_alignment(alignment, settings)
                 write_alignment(family.alignment, refined)
-            else:
-                family = prepare_family(alignment, settings)
-                counts = family.count(settings)
-            model = replace(assemble_model(family, counts, settings), commands=(command_line(),))
             write_model(model, models)
             if saved:
                 write_alignment(annotate(model, family.alignment, family.weights), saved)

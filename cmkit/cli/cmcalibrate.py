@@ -51,6 +51,7 @@ _TAIL = click.IntRange(min=1)
 @options.requires("--nforecast", "--forecast")
 def command(
     cmfile: str,
+    megabases: float | None,
     nonbanded: bool,
     nonull3: bool,
     seed: int,
@@ -65,9 +66,9 @@ def command(
     They are estimated as by cmbuild, from four times the sample. With -L, or any option that shapes a simulation,
     they are fitted to a full simulation instead. Models from standard input go to standard output.
     """
+    from cmkit.api.calibrate import CalibrateSettings, calibrate_each
     from cmkit.api.models import write_models
-    from cmkit.calibration.lines import THOROUGH, calibrate, predict_cost
-    from cmkit.calibration.simulation import Simulation
+    from cmkit.calibration.lines import THOROUGH, predict_cost
     from cmkit.formats.io.kinds import Kind
     from cmkit.formats.io.sink import check_output, is_stream
     from cmkit.formats.io.source import open_source
@@ -79,7 +80,8 @@ def command(
     start, only_predicts = clock(), forecast or memreq
     given = {name: value for name, value in values.items() if value}
     given |= ({"beta": None} if nonbanded else {}) | ({"null3": False} if nonull3 else {})
-    simulation = Simulation(**given) if given else None
+    settings = CalibrateSettings(megabases=megabases, seed=seed or secrets.randbits(32), cpu=cpu, shaping=given)
+    simulation = settings.simulation
     with open_source(cmfile) as source:
         models, is_binary = list(models_in(source)), source.kind is Kind.BINARY_MODEL
     output = "-" if is_stream(cmfile) else cmfile
@@ -98,13 +100,11 @@ def command(
                 report.write(tables.memory_row(model, alone.memory_bytes, together.memory_bytes))
     else:
         check_output(output)
-        if simulation and "megabases" not in given:
+        if simulation and megabases is None:
             logging.getLogger("cmkit").info(f"these options call for a full simulation, of {simulation.megabases} Mb")
         report.write("\n".join([*lines, tables.FIT_HEADING]))
-        seed = seed or secrets.randbits(32)
         with progress("calibrating", len(models)) as advance:
-            for number, model in enumerate(models):
-                model = calibrate(model, effort=THOROUGH, simulation=simulation, seed=seed, cpu=cpu, advance=advance)
+            for number, model in enumerate(calibrate_each(list(models), settings, advance)):
                 models[number] = replace(model, commands=(*model.commands, command_line()))
                 report.write(tables.fit_row(model))
         write_models(models, output, format="binary" if is_binary else "text")

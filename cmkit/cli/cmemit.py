@@ -1,5 +1,7 @@
 """cmemit: sequences drawn from models."""
 
+from typing import Any
+
 import click
 
 from cmkit import limits
@@ -17,15 +19,15 @@ _LENGTH = click.IntRange(1, limits.SEQUENCE_LENGTH)
 @click.option("-a", "aligned", is_flag=True, help="Write an alignment.")
 @click.option("-c", "consensus", is_flag=True, help="Write only the consensus sequence.")
 @click.option("-l", "local", is_flag=True, help="Sample from the local model.")
-@click.option("-e", "length", type=_LENGTH, metavar="N", help="With --iid, embed each in N random residues.")
+@click.option("-e", "embedding", type=_LENGTH, metavar="N", help="With --iid, embed each in N random residues.")
 @click.option("--iid", is_flag=True, expose_value=False, help="With -e, make the four bases equally likely.")
-@click.option("--u5p", is_flag=True, help="Cut each sequence at a random start.")
-@click.option("--u3p", is_flag=True, help="Cut each sequence at a random end.")
+@click.option("--u5p", "truncated_5", is_flag=True, help="Cut each sequence at a random start.")
+@click.option("--u3p", "truncated_3", is_flag=True, help="Cut each sequence at a random end.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Make the run repeatable. [default: 0, any]")
 @click.option("--exp", "exponent", type=options.POSITIVE, default=1.0, help="Raise the probabilities to this power.")
 @click.option("--rna", is_flag=True, expose_value=False, help="Write U. [default]")
 @click.option("--dna", is_flag=True, help="Write T.")
-@click.option("--idx", "first", type=click.IntRange(min=0), default=1, help="Number the sequences from here.")
+@click.option("--idx", "first_number", type=click.IntRange(min=0), default=1, help="Number the sequences from here.")
 @click.option("--outformat", type=options.ALIGNMENT_FORMAT, default="stockholm", help="The format for -a.")
 @click.option("--hmmonly", is_flag=True, help="With -c, take the filter HMM's consensus, as without pairs.")
 @click.option("--nohmmonly", is_flag=True, help="With -c, never take the filter HMM's consensus.")
@@ -44,46 +46,35 @@ _LENGTH = click.IntRange(1, limits.SEQUENCE_LENGTH)
 def command(
     cmfile: str,
     output: str,
-    count: int,
     aligned: bool,
     consensus: bool,
-    local: bool,
-    length: int | None,
-    u5p: bool,
-    u3p: bool,
-    seed: int,
-    exponent: float,
-    dna: bool,
-    first: int,
     outformat: str,
     hmmonly: bool,
     nohmmonly: bool,
+    seed: int,
+    **given: Any,
 ) -> None:
     """Sample sequences from each model in CMFILE."""
-    import numpy as np
-
-    from cmkit.aligning.emitting import align_samples, cut, draw_samples, embed
+    from cmkit.aligning.emitting import EmitSettings
+    from cmkit.api.emit import Emitting
     from cmkit.formats.alignments.files import write_alignment
     from cmkit.formats.io.sink import open_output
     from cmkit.formats.models.files import read_models
     from cmkit.formats.sequences.fasta import write_fasta, write_rows
     from cmkit.model.consensus import consensus_letters
 
-    if length and u5p and u3p:
+    settings = options.settings_from(EmitSettings, given, seed=seed or None)
+    if settings.embedding and settings.truncated_5 and settings.truncated_3:
         raise click.UsageError("with -e, a sequence can be cut at only one end.")
-    rng = np.random.default_rng(seed or None)
+    job = Emitting(settings)
     with open_output(output) as stream:
         for model in read_models(cmfile):
-            samples = draw_samples(model, count, rng, local, exponent, first)
             if consensus:
                 of_hmm = (hmmonly or not (model.pair_count or nohmmonly)) and model.filter_hmm.consensus
                 letters = of_hmm or consensus_letters(model)
-                letters = letters.translate(str.maketrans("Uu", "Tt")) if dna else letters
+                letters = letters.translate(str.maketrans("Uu", "Tt")) if settings.dna else letters
                 write_rows([(f"{model.name}-{'hmm' if of_hmm else 'cm'}consensus", "", letters)], stream)
             elif aligned:
-                write_alignment(align_samples(model, samples, dna), stream, outformat)
+                write_alignment(job.aligned(model), stream, outformat)
             else:
-                sequences = (cut(sequence, rng, u5p, u3p) for sequence, _ in samples)
-                write_fasta(
-                    (embed(own, length, rng, u5p, u3p) if length else own for own in sequences), stream, dna=dna
-                )
+                write_fasta(job.unaligned(model), stream, dna=settings.dna)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from cmkit.building.settings import BuildSettings
 from cmkit.cli import build_options, options
 from cmkit.cli.base import Command, command_line
 
@@ -58,7 +59,7 @@ def command(
     settings = TrainSettings(
         fix_structure=fix_structure, viterbi=viterbi, starts=starts, most_iterations=iterations, seed=seed
     )
-    trained = train_with(seqfile, init, build_options.settings_from(**values), settings)
+    trained = train_with(seqfile, init, options.settings_from(BuildSettings, values), settings)
     with OutputGroup() as outputs:
         model = replace(trained.model, commands=(command_line(),))
         write_model(model, outputs.open(cmfile))

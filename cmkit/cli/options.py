@@ -1,17 +1,20 @@
 """Types, options and rules that commands share."""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from cmkit.formats.io.sink import check_outputs
 
+Settings = TypeVar("Settings")
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 #: The key in `Context.meta` of the names of the options on the command line.
 GIVEN = "cmkit.given"
+_SWITCHED = "cmkit.switched"
 
 
 class _File(click.Path):
@@ -32,6 +35,30 @@ cpu = click.option(
     "--cpu", type=click.IntRange(min=0), metavar="N", help="Use N threads; 0 means one. [default: all cores]"
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this dask scheduler.")
+
+
+class Later(click.Option):
+    """An option that a release added to an old command. Abbreviations that meant an older option still do."""
+
+    def __init__(self, *args: Any, release: int = 2, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.release = release
+
+
+def switch(flag: str, help: str | None, **values: object) -> Decorator:
+    """A flag that gives fields of the job's settings these values. Without `help`, only the manual describes it."""
+
+    def record(ctx: click.Context, option: click.Parameter, is_given: bool) -> None:
+        ctx.meta.setdefault(_SWITCHED, {}).update(values if is_given else {})
+
+    own = f"switch_{flag.encode().hex()}"
+    return click.option(flag, own, is_flag=True, expose_value=False, callback=record, help=help, hidden=not help)
+
+
+def settings_from(kind: Callable[..., Settings], given: dict[str, Any], **others: object) -> Settings:
+    """A job's settings, from the switches and from each option that is named after a field."""
+    chosen = {name: given[name] for name in inspect.signature(kind).parameters if given.get(name) is not None}
+    return kind(**others | chosen | click.get_current_context().meta.get(_SWITCHED, {}))
 
 
 def decorated(function: Callable[..., Any], decorators: Sequence[Decorator]) -> Callable[..., Any]:

@@ -1,4 +1,4 @@
-"""The options that cmsearch and cmscan share."""
+"""The options that cmsearch and cmscan share. Each is named after its field of `SearchSettings`, or switches one."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import click
 
 from cmkit.cli import options
-from cmkit.cli.options import INPUT, OUTPUT, POSITIVE, Decorator
+from cmkit.cli.options import INPUT, OUTPUT, POSITIVE, Decorator, switch
 
-PRESETS = ("max", "nohmm", "mid", "rfam")
-CUTOFFS = ("cut_ga", "cut_tc", "cut_nc")
+_PRESETS = ("max", "nohmm", "mid", "rfam")
 #: The filters whose P-values can be set.
 _HMM_FILTERS = ("F1", "F2", "F3", "F4")
 FILTERS = (*_HMM_FILTERS, "F6", "hmmF1", "hmmF2", "hmmF3")
-_CUTOFF_FLAGS = [f"--{name}" for name in CUTOFFS]
+_CUTOFF_FLAGS = ("--cut_ga", "--cut_tc", "--cut_nc")
 
 
 def _flag(name: str, help: str | None = None, own_name: str | None = None) -> Decorator:
@@ -43,39 +42,45 @@ _OUTPUTS: list[Decorator] = [
     options.requires("--fmt", "--tblout"),
 ]
 _THRESHOLDS: list[Decorator] = [
-    _value("-E", POSITIVE, "X", "Report hits up to this E-value. [default: 10]"),
-    _value("-T", float, "X", "Report hits from this score on."),
-    _value("--incE", POSITIVE, "X", "Include hits as significant up to this E-value. [default: 0.01]"),
-    _value("--incT", float, "X", "Include hits as significant from this score on."),
-    _flag("--cut_ga", "Report and include by each model's gathering cutoff."),
-    _flag("--cut_tc", "The same with its trusted cutoff."),
-    _flag("--cut_nc", "The same with its noise cutoff."),
-    _value("-Z", POSITIVE, "MB", "The size of the search space, for E-values and filters."),
+    _value("-E", POSITIVE, "X", "Report hits up to this E-value. [default: 10]", "e_value"),
+    _value("-T", float, "X", "Report hits from this score on.", "score_bits"),
+    _value(
+        "--incE", POSITIVE, "X", "Include hits as significant up to this E-value. [default: 0.01]", "include_e_value"
+    ),
+    _value("--incT", float, "X", "Include hits as significant from this score on.", "include_score_bits"),
+    switch("--cut_ga", "Report and include by each model's gathering cutoff.", cutoff="GA"),
+    switch("--cut_tc", "The same with its trusted cutoff.", cutoff="TC"),
+    switch("--cut_nc", "The same with its noise cutoff.", cutoff="NC"),
+    _value("-Z", POSITIVE, "MB", "The size of the search space, for E-values and filters.", "search_space_mb"),
     options.exclusive("-E", "-T", *_CUTOFF_FLAGS),
     options.exclusive("--incE", "--incT", *_CUTOFF_FLAGS),
 ]
 _OVERLAPS: list[Decorator] = [
-    _flag("--oskip", "Leave out, except from the report, hits that a better model's hit overlaps."),
-    _value("--clanin", INPUT, "FILE", "Read the clan of each model."),
-    _flag("--oclan", "Let only hits of one clan compete."),
+    switch(
+        "--oskip", "Leave out, except from the report, hits that a better model's hit overlaps.", remove_overlaps=True
+    ),
+    _value("--clanin", INPUT, "FILE", "Read the clan of each model.", "clans"),
+    _flag("--oclan", "Let only hits of one clan compete.", "within_clans"),
     options.requires("--oclan", "--clanin"),
 ]
 _SEARCH: list[Decorator] = [
-    _flag("-g", "Match the whole model (glocal), not any part of it.", "glocal"),
-    _flag("--rfam", "Filter strictly, for speed."),
-    _flag("--default"),
-    _flag("--mid", "Filter loosely."),
-    _flag("--nohmm", "Filter by CYK alone, without the HMM."),
-    _flag("--max", "Do not filter."),
-    _flag("--hmmonly", "Score with the HMM alone."),
-    _flag("--nohmmonly", "Score with the CM even if it has no base pairs."),
-    _flag("--cyk", "Score by CYK, not Inside."),
-    _flag("--nonull3", "Do not correct scores for biased composition."),
-    _flag("--notrunc", "Do not look for RNAs that the end of a sequence cuts short."),
-    _flag("--anytrunc", "Look for truncated RNAs anywhere in a sequence."),
-    _flag("--toponly", "Search only the given strand."),
-    _flag("--bottomonly", "Search only the reverse complement."),
-    _value("--mxsize", POSITIVE, "MB", "The memory for one alignment matrix. A larger hit gets tighter bands."),
+    switch("-g", "Match the whole model (glocal), not any part of it.", local=False),
+    switch("--rfam", "Filter strictly, for speed.", preset="rfam"),
+    switch("--default", None, preset="default"),
+    switch("--mid", "Filter loosely.", preset="mid"),
+    switch("--nohmm", "Filter by CYK alone, without the HMM.", preset="nohmm"),
+    switch("--max", "Do not filter.", preset="max"),
+    switch("--hmmonly", "Score with the HMM alone.", hmm_only=True),
+    switch("--nohmmonly", "Score with the CM even if it has no base pairs.", hmm_only=False),
+    switch("--cyk", "Score by CYK, not Inside.", cyk=True),
+    switch("--nonull3", "Do not correct scores for biased composition.", null3=False),
+    switch("--notrunc", "Do not look for RNAs that the end of a sequence cuts short.", truncated=False),
+    switch("--anytrunc", "Look for truncated RNAs anywhere in a sequence.", truncation="any"),
+    switch("--toponly", "Search only the given strand.", strand=1),
+    switch("--bottomonly", "Search only the reverse complement.", strand=-1),
+    _value(
+        "--mxsize", POSITIVE, "MB", "The memory for one alignment matrix. A larger hit gets tighter bands.", "matrix_mb"
+    ),
     options.cpu,
     options.scheduler,
     options.exclusive("--default", "--rfam", "--mid", "--nohmm", "--max", "--hmmonly"),
@@ -85,16 +90,22 @@ _SEARCH: list[Decorator] = [
 ]
 _TRUNCATIONS = ("--anytrunc", "--inttrunc", "--onlytrunc", "--5trunc", "--3trunc")
 _EXPERT: list[Decorator] = [
-    *map(_flag, ("--inttrunc", "--onlytrunc", "--hmmmax", "--hmmnobias", "--trmF3")),
-    _flag("--5trunc", own_name="trunc5"),
-    _flag("--3trunc", own_name="trunc3"),
-    *(_value(f"--{name}", POSITIVE, "X") for name in (*FILTERS, "FZ", "Fmid")),
+    switch("--inttrunc", None, truncation="inner"),
+    switch("--onlytrunc", None, truncation="only"),
+    _flag("--hmmmax"),
+    switch("--hmmnobias", None, bias_filter=False),
+    _flag("--trmF3", own_name="windows_only"),
+    switch("--5trunc", None, truncation="5'"),
+    switch("--3trunc", None, truncation="3'"),
+    *(_value(f"--{name}", POSITIVE, "X") for name in FILTERS),
+    _value("--FZ", POSITIVE, "X", own_name="filter_mb"),
+    _value("--Fmid", POSITIVE, "X"),
     *(_flag(f"--no{name}") for name in (*_HMM_FILTERS, "F6")),
     *(options.exclusive(f"--{name}", f"--no{name}", "--max", "--nohmm") for name in _HMM_FILTERS),
     options.exclusive("--F6", "--noF6", "--max"),
     options.exclusive("--notrunc", *_TRUNCATIONS),
     options.exclusive("--max", "--nohmm", "--hmmonly", *_TRUNCATIONS),
-    options.exclusive("--FZ", *(f"--{name}" for name in PRESETS)),
+    options.exclusive("--FZ", *(f"--{name}" for name in _PRESETS)),
     options.requires("--Fmid", "--mid"),
     options.requires("--trmF3", "--hmmonly"),
     options.requires("--trmF3", "--noali"),

@@ -1,34 +1,27 @@
 """The files that cmsearch and cmscan write. All are open throughout, and appear only if the run succeeds."""
 
-import logging
 import math
 import os
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
+from cmkit.api.search import Search
 from cmkit.cli.base import BANNER, command_line
 from cmkit.draw.picture import format_of
-from cmkit.filters.settings import Settings
 from cmkit.formats.alignments.files import write_alignment
 from cmkit.formats.io.sink import OutputGroup, is_standard_output, is_stream
-from cmkit.formats.models.name_lists import read_clans
-from cmkit.formats.reports.hit_features import GffWriter, TsvWriter, write_bed
+from cmkit.formats.reports.hit_files import HIT_FORMATS
 from cmkit.formats.reports.hit_report import Report, Style
 from cmkit.formats.reports.hit_table import WINDOWS, HitTable, Run
-from cmkit.formats.sequences.fasta import write_fasta
-from cmkit.model.cm import Model
-from cmkit.searching.hits import Hit, Result, as_sequence
-from cmkit.searching.overlaps import find_overlaps, without_losers
-from cmkit.searching.pipeline import uses_hmm_only
+from cmkit.searching.hits import Hit, Result, alignment_of
 
-_FILES = ("tblout", "tsv", "gff", "bed", "fasta", "alignment", "plot")
+_FILES = ("tblout", *HIT_FORMATS, "alignment", "plot")
 
 
 class Outputs:
     def __init__(self, program: str, options: SimpleNamespace, group: OutputGroup) -> None:
         self._options, self._group = options, group
-        self._clans = read_clans(options.clanin) if options.clanin else {}
         self._plot_format = options.plot and format_of(options.plot)
         self._plotted: list[Hit] = []
         paths = {name: path for name in _FILES if (path := getattr(options, name))}
@@ -41,30 +34,27 @@ class Outputs:
         }
         files = (options.seqfile, options.cmfile) if program == "cmscan" else (options.cmfile, options.seqfile)
         self._paths, self._run = paths, Run(program, *files, command_line())
-        streams, table_format = self._streams, WINDOWS if options.trmF3 else options.fmt or 1
-        self._table = HitTable(streams["tblout"], self._run, table_format, self._clans) if "tblout" in streams else None
-        self._tsv = TsvWriter(streams["tsv"]) if "tsv" in streams else None
-        self._gff = GffWriter(streams["gff"]) if "gff" in streams else None
-        self._report = self._new_report() if "report" in streams else None
+        self._writers = {name: kind.open(self._streams[name]) for name, kind in HIT_FORMATS.items() if name in paths}
+        self._table: HitTable | None = None
+        self._report = self._new_report() if "report" in self._streams else None
         self.need_alignments = bool(options.alignment or (self._report and not options.noali))
 
-    def write_by_target(self, results: Iterable[Result], models: list[Model], settings: Settings) -> None:
-        self._check_clans(models)
-        hmm_only = all(uses_hmm_only(model, settings) for model in models)
+    def write_by_target(self, search: Search, results: Iterable[Result]) -> None:
+        self._open_table(search)
+        hmm_only = all(map(search.settings.uses_hmm_only, search.models))
         for result in results:
             if self._report:
-                self._report.write(result, models, hmm_only)
+                self._report.write(result, search.models, hmm_only)
             if result.hits:
-                self._write_hits(result.hits)
+                self._write_hits(search, result.hits)
 
-    def write_by_model(self, results: list[Result], settings: Settings) -> None:
-        models = [result.query for result in results if isinstance(result.query, Model)]
-        self._check_clans(models)
-        included = set(self._write_hits([hit for result in results for hit in result.hits]))
-        for model, result in zip(models, results, strict=True):
-            note = self._write_alignment(model, [hit for hit in result.hits if hit in included])
+    def write_by_model(self, search: Search, results: list[Result]) -> None:
+        self._open_table(search)
+        included = set(self._write_hits(search, [hit for result in results for hit in result.hits]))
+        for model, result in zip(search.models, results, strict=True):
+            note = self._write_alignment([hit for hit in result.hits if hit in included])
             if self._report:
-                self._report.write(result, [model], uses_hmm_only(model, settings), note)
+                self._report.write(result, [model], search.settings.uses_hmm_only(model), note)
 
     def finish(self) -> None:
         if "plot" in self._streams:
@@ -90,48 +80,36 @@ class Outputs:
             accessions=options.acc,
             width=math.inf if options.notextw else options.textw or Style.width,
             verbose=options.verbose,
-            windows=options.trmF3,
+            windows=options.windows_only,
         )
         return Report(self._streams["report"], style, [f"# {run.program} :: search {job}", BANNER], settings)
 
-    def _check_clans(self, models: list[Model]) -> None:
-        if self._clans and not any(model.name in self._clans for model in models):
-            logging.getLogger("cmkit").warning("%s names none of the models", self._options.clanin)
+    def _open_table(self, search: Search) -> None:
+        if "tblout" in self._streams:
+            layout = WINDOWS if search.settings.windows_only else self._options.fmt or 1
+            self._table = HitTable(self._streams["tblout"], self._run, layout, search.clans or {})
 
-    def _write_hits(self, hits: list[Hit]) -> list[Hit]:
+    def _write_hits(self, search: Search, hits: list[Hit]) -> list[Hit]:
         """Write all the hits of some targets to the tables and feature files, and return the included ones."""
-        options = self._options
-        overlaps = {}
-        if options.oskip or options.fmt == 2:
-            overlaps = find_overlaps(hits, self._clans if options.oclan else None)
-        reported = without_losers(hits, overlaps) if options.oskip else hits
+        reported = search.kept(hits)
         included = [hit for hit in reported if hit.included]
         if self._table:
-            self._table.write(reported, overlaps)
-        if self._tsv:
-            self._tsv.write(reported)
-        if self._gff:
-            self._gff.write(included)
-        if "bed" in self._streams:
-            write_bed(included, self._streams["bed"])
-        if "fasta" in self._streams:
-            write_fasta((as_sequence(hit, hit.model.name) for hit in included), self._streams["fasta"])
+            self._table.write(reported, search.overlaps(hits) if self._options.fmt == 2 else {})
+        for name, writer in self._writers.items():
+            writer.write(included if HIT_FORMATS[name].included_only else reported)
         if "plot" in self._streams:
             self._plotted += reported
         return included
 
-    def _write_alignment(self, model: Model, hits: list[Hit]) -> str | None:
+    def _write_alignment(self, hits: list[Hit]) -> str | None:
         """Returns what the report says of it. Pipelines look for these words."""
         if not self._options.alignment:
             return None
         if not hits:
             return "No hits satisfy inclusion thresholds; no alignment saved"
-        from cmkit.aligning.layout import lay_out
-
-        sequences = [as_sequence(hit, hit.target.description) for hit in hits]
-        alignment = lay_out(model, sequences, [hit.parse for hit in hits if hit.parse])
-        alignment.file_notes.insert(0, ("ID", model.name))
-        write_alignment(alignment, self._streams["alignment"], "pfam" if self._options.notextw else "stockholm")
+        write_alignment(
+            alignment_of(hits), self._streams["alignment"], "pfam" if self._options.notextw else "stockholm"
+        )
         return f"Alignment of {len(hits)} hits satisfying inclusion thresholds saved to: {self._options.alignment}"
 
     def _write_plot(self) -> None:

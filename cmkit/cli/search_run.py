@@ -1,28 +1,17 @@
-"""A run of cmsearch or cmscan: from the options to a plan, and from the results to the outputs."""
+"""A run of cmsearch or cmscan: from the options to a search, and from its results to the outputs."""
 
-import math
 import os
 from types import SimpleNamespace
 from typing import Any
 
-from cmkit.api.inputs import as_pieces
-from cmkit.api.search import ready_models
+from cmkit.api.search import Search
+from cmkit.cli.options import settings_from
 from cmkit.cli.progress import progress
-from cmkit.cli.search_options import CUTOFFS, FILTERS, PRESETS
+from cmkit.cli.search_options import FILTERS
 from cmkit.cli.search_outputs import Outputs
-from cmkit.filters.settings import PASS_3, PASS_5, PASS_ANYWHERE, PASS_WHOLE, Settings
 from cmkit.formats.io.sink import OutputGroup
-from cmkit.searching.engine import Engine, Plan
-from cmkit.searching.thresholds import Threshold
+from cmkit.searching.settings import SearchSettings
 
-_PASSES = {
-    "notrunc": (PASS_WHOLE,),
-    "trunc5": (PASS_WHOLE, PASS_5),
-    "trunc3": (PASS_WHOLE, PASS_3),
-    "anytrunc": (*Settings.passes, PASS_ANYWHERE),
-    "inttrunc": (PASS_WHOLE, PASS_ANYWHERE),
-    "onlytrunc": (PASS_ANYWHERE,),
-}
 _HMM_MAX = {"hmmF1": 0.3, "hmmF2": 1.0, "hmmF3": 1.0}
 
 
@@ -30,58 +19,30 @@ def run_search(program: str, given: dict[str, Any]) -> None:
     options = SimpleNamespace(**given)
     with OutputGroup() as group:
         outputs = Outputs(program, options, group)
-        plan = _plan(options, outputs.need_alignments)
-        models = ready_models(options.cmfile, plan.settings, plan.cpu)
+        search = Search(options.cmfile, search_settings(given, outputs.need_alignments))
         with progress("searching", _expected_residues(options.seqfile), "nt") as advance:
-            engine, pieces = Engine(models, plan, advance), as_pieces(options.seqfile)
             if program == "cmscan":
-                outputs.write_by_target(engine.by_target(pieces), models, plan.settings)
+                outputs.write_by_target(search, search.by_target(options.seqfile, advance))
             else:
-                outputs.write_by_model(engine.by_model(pieces), plan.settings)
+                outputs.write_by_model(search, search.by_model(options.seqfile, advance))
         outputs.finish()
 
 
-def _chosen(options: SimpleNamespace, flags: Any) -> Any:
-    """The one of these flags that is set, or None."""
-    return next((name for name in flags if getattr(options, name)), None)
-
-
-def _plan(options: SimpleNamespace, alignments: bool) -> Plan:
-    settings = Settings(
-        preset=_chosen(options, PRESETS) or "default",
-        glocal=options.glocal,
-        cyk=options.cyk,
-        null3=not options.nonull3,
-        hmm_only=True if options.hmmonly else False if options.nohmmonly else None,
-        passes=_PASSES.get(_chosen(options, _PASSES), Settings.passes),
-        alignments=alignments,
-        matrix_mb=options.mxsize or Settings.matrix_mb,
-        windows_only=options.trmF3,
-        bias_filter=not (options.hmmnobias or options.hmmmax),
-        thresholds=_filter_thresholds(options),
-    )
-    cutoff = (flag := _chosen(options, CUTOFFS)) and flag.removeprefix("cut_").upper()
-    return Plan(
-        settings=settings,
-        # A window has no E-value to be judged by.
-        report=Threshold(math.inf if options.trmF3 else options.E or Plan.report.e_value, options.T, cutoff),
-        include=Threshold(math.inf if options.trmF3 else options.incE or Plan.include.e_value, options.incT, cutoff),
-        strands=(1,) if options.toponly else (-1,) if options.bottomonly else Plan.strands,
-        z_mb=options.Z,
-        filter_mb=options.FZ,
-        cpu=options.cpu,
-        scheduler=options.scheduler,
+def search_settings(given: dict[str, Any], alignments: bool) -> SearchSettings:
+    p_values = _p_values(SimpleNamespace(**given))
+    return settings_from(
+        SearchSettings, given, alignments=alignments, p_values=p_values, bias_filter=not given["hmmmax"]
     )
 
 
-def _filter_thresholds(options: SimpleNamespace) -> dict[str, float]:
-    thresholds = dict(_HMM_MAX) if options.hmmmax else {}
+def _p_values(options: SimpleNamespace) -> dict[str, float]:
+    p_values = dict(_HMM_MAX) if options.hmmmax else {}
     if options.Fmid:
-        thresholds |= {"F3": options.Fmid, "F4": options.Fmid}
+        p_values |= {"F3": options.Fmid, "F4": options.Fmid}
     for name in FILTERS:
         if p_value := 1.0 if getattr(options, f"no{name}", False) else getattr(options, name):
-            thresholds[name] = min(p_value, 1.0)
-    return thresholds
+            p_values[name] = min(p_value, 1.0)
+    return p_values
 
 
 def _expected_residues(path: str) -> int | None:

@@ -1,67 +1,33 @@
 """One sequence against one model within given bands: the calls of the Inside, CYK and Outside kernels."""
 
-import threading
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmkit.alphabet import GAP, SHARES, Codes
+from cmkit.dp import workspace
 from cmkit.dp.tables import TIE_BREAK, Ends, Tables, Values
 from cmkit.kernels.arrays import Floats, Indices, aligned_empty
-from cmkit.kernels.cm import bands as band_kernels
 from cmkit.kernels.cm.decks import SCRATCH_ROWS
 from cmkit.kernels.cm.inside import ANY_MODE, BITS, MODE, START, STATE, Root, fill
-from cmkit.kernels.cm.matrix import BY_END, BY_LENGTH, BY_START, MARGIN, PLAN_COLUMNS, Task, make_plan
+from cmkit.kernels.cm.matrix import BY_END, BY_LENGTH, BY_START, LAYOUT_COLUMNS, MARGIN, Problem, lay_out
 from cmkit.kernels.cm.outside import Outside, fill_outside
 from cmkit.kernels.cm.trace import read_posteriors, trace_back
-from cmkit.limits import check_memory
 from cmkit.model.parse import Parse
 
 _NO_FLOATS = np.empty((0, 0))
 _NO_INDICES = np.empty(0, dtype=np.int64)
 _MARGIN_CODES, _COMMON_CODES = bytes([GAP] * MARGIN), bytes([0, 1, 2, 3, GAP])
-_workspace = threading.local()
-
-
-def _memory(size: int) -> Any:
-    """This thread's working memory. It is reused, since fresh pages cost more than filling them.
-
-    Each call ends the life of what the one before returned.
-    """
-    if len(getattr(_workspace, "memory", ())) < size:
-        check_memory(size, "one alignment matrix", "Lower --mxsize.")
-        _workspace.memory = ()
-        _workspace.memory = aligned_empty(size + size // 8)
-    return _workspace.memory[:size]
 
 
 @lru_cache(maxsize=512)
 def _end_loops(dtype: np.dtype, length: int, loop_bits: float) -> Any:
-    """`Task.loops` for scores."""
+    """`Problem.loops` for scores."""
     loops = np.full((3, length + 2 * MARGIN), -np.inf, dtype=dtype)
     loops[BY_LENGTH, MARGIN:] = np.arange(length + MARGIN) * loop_bits
     loops[[BY_START, BY_END], MARGIN : MARGIN + length + 1] = 0
     return np.exp2(loops) if dtype == np.float64 else loops
-
-
-class Crossings:
-    """Where the model's HMM crosses each gap. It lives in the working memory until a matrix is filled."""
-
-    def __init__(self, tables: Tables, codes: Codes, ends: Ends) -> None:
-        profile, self._length, self._ends = tables.profile(ends), len(codes), ends
-        gaps, width = len(profile.values), (len(codes) + 8) & -4
-        line_count = max(int(profile.slots.max()) + 1, band_kernels.SLOTS)
-        memory = _memory(8 * (2 * gaps + line_count) * width).view(np.float64).reshape(-1, width)
-        self._rows, scales = memory[: 2 * gaps].reshape(gaps, 2, width), np.empty(gaps, dtype=np.int64)
-        total_bits = band_kernels.fill_crossings(profile, codes, *ends[:2], memory[2 * gaps :], self._rows, scales)
-        self.score_bits = total_bits - tables.tilt_bits * len(codes)
-
-    def bands(self, tau: float) -> Indices:
-        """[gaps, 2]: the first and last position of each gap, leaving out a probability of at most `tau` for each."""
-        bands = np.empty((len(self._rows), 2), dtype=np.int64)
-        band_kernels.trim_bands(self._rows, self._length, tau / 2, *self._ends[:2], bands)
-        return bands
 
 
 class Results(NamedTuple):
@@ -80,7 +46,7 @@ class Posterior(NamedTuple):
 
 
 class Matrix:
-    """Without bands, every gap may lie anywhere. `begin_bits` replaces the model's own scores for entering it."""
+    """Without bands, every boundary may lie anywhere. `begin_bits` replaces the model's own scores for entering it."""
 
     def __init__(
         self, tables: Tables, codes: Codes, ends: Ends, bands: Indices | None = None, begin_bits: Floats | None = None
@@ -88,43 +54,43 @@ class Matrix:
         self.tables, self.codes, self.ends = tables, codes, ends
         self.bands = np.tile([0, len(codes)], (tables.model.length + 1, 1)) if bands is None else bands
         self.begin_bits = tables.begin_bits(ends) if begin_bits is None else begin_bits
-        self._plans: dict[tuple[int, bool], tuple[Indices, int]] = {}
+        self._layouts: dict[tuple[int, bool], tuple[Indices, int]] = {}
 
-    def _plan(self, item_size: int, keep: bool) -> tuple[Indices, int]:
-        """A plan, and its size in bytes."""
-        if (item_size, keep) not in self._plans:
+    def _layout(self, item_size: int, keep: bool) -> tuple[Indices, int]:
+        """A layout, and its size in bytes."""
+        if (item_size, keep) not in self._layouts:
             states = self.tables.states
-            plan = np.empty((len(states), PLAN_COLUMNS), dtype=np.int64)
-            cells = make_plan(states, self.bands, len(self.codes), 32 // item_size, *self.ends[2:], keep, plan)
-            self._plans[item_size, keep] = plan, cells * item_size
-        return self._plans[item_size, keep]
+            layout = np.empty((len(states), LAYOUT_COLUMNS), dtype=np.int64)
+            cells = lay_out(states, self.bands, len(self.codes), 32 // item_size, *self.ends[2:], keep, layout)
+            self._layouts[item_size, keep] = layout, cells * item_size
+        return self._layouts[item_size, keep]
 
     def bytes_to_score(self) -> int:
-        return self._plan(8, False)[1]
+        return self._layout(8, False)[1]
 
     def bytes_to_trace(self) -> int:
-        return self._plan(4, True)[1]
+        return self._layout(4, True)[1]
 
     def bytes_for_posteriors(self) -> int:
-        return max(self._plan(8, True)[1] + self.bytes_to_score(), self.bytes_to_trace())
+        return max(self._layout(8, True)[1] + self.bytes_to_score(), self.bytes_to_trace())
 
-    def _task(self, values: Values, keep: bool, memory: Any = None) -> Task:
+    def _problem(self, values: Values, keep: bool, memory: Any = None) -> Problem:
         dtype, length = values.weights.dtype, len(self.codes)
-        plan, size = self._plan(dtype.itemsize, keep)
+        layout, size = self._layout(dtype.itemsize, keep)
         padded = bytearray(_MARGIN_CODES + self.codes.tobytes() + _MARGIN_CODES)
         present = sum(1 << code for code in {*_COMMON_CODES, *padded.translate(None, _COMMON_CODES)})
         sequence = (np.frombuffer(padded, np.uint8), length, present)
         loops = _end_loops(dtype, length, values.loop_bits)
-        cells = (_memory(size) if memory is None else memory).view(dtype)
-        return Task(self.tables.states, *values[:3], *sequence, loops, loops[:0], _NO_INDICES, plan, cells)
+        cells = (workspace.take(size) if memory is None else memory).view(dtype)
+        return Problem(self.tables.states, *values[:3], *sequence, loops, loops[:0], _NO_INDICES, layout, cells)
 
-    def _scratch(self, task: Task) -> Any:
-        rows = aligned_empty(32 * SCRATCH_ROWS * (task.length + 2 * MARGIN))
-        return rows.view(task.cells.dtype).reshape(SCRATCH_ROWS, -1)
+    def _scratch(self, problem: Problem) -> Any:
+        rows = aligned_empty(32 * SCRATCH_ROWS * (problem.length + 2 * MARGIN))
+        return rows.view(problem.cells.dtype).reshape(SCRATCH_ROWS, -1)
 
     def _fill(
         self,
-        task: Task,
+        problem: Problem,
         begin_bits: Floats,
         *,
         totals: bool,
@@ -137,61 +103,63 @@ class Matrix:
         composition = np.zeros((length + 1 if omega else 0, 4))
         if omega:
             np.cumsum(SHARES[self.codes], axis=0, out=composition[1:])
-        if task.cells.dtype == np.float64 and tables.tilt_bits:
+        if problem.cells.dtype == np.float64 and tables.tilt_bits:
             begin_bits = begin_bits - tables.tilt_bits * length
         results = Results(np.empty(4 if totals else 0), np.empty((length + 1, 5)))
         may_stop = tables.local or any(self.ends[2:])
         where = (begin_bits, self.ends.from_start, self.ends.to_end, may_stop, mode, float(floor_bits), only_best)
         root = Root(*where, composition, np.log2(tables.model.null), float(omega), *results)
-        fill(task, root, self._scratch(task))
+        fill(problem, root, self._scratch(problem))
         return results
 
     def best_parses(self, *, cyk: bool, floor_bits: float, only_best: bool = False, omega: float = 0.0) -> Floats:
         """For each end position, the best parse from a single entry state, as `Root.best` describes it."""
-        task = self._task(self.tables.bits if cyk else self.tables.odds, keep=False)
-        found = self._fill(task, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega)
+        problem = self._problem(self.tables.bits if cyk else self.tables.odds, keep=False)
+        found = self._fill(
+            problem, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega
+        )
         return found.best
 
     def inside_bits(self) -> Floats:
         """The sum over all parses of each mode."""
-        task = self._task(self.tables.odds, keep=False)
-        return self._fill(task, self.begin_bits, totals=True, floor_bits=np.inf).total_bits
+        problem = self._problem(self.tables.odds, keep=False)
+        return self._fill(problem, self.begin_bits, totals=True, floor_bits=np.inf).total_bits
 
-    def _trace(self, task: Task, best: Floats) -> Parse | None:
+    def _trace(self, problem: Problem, best: Floats) -> Parse | None:
         end = int(best[:, BITS].argmax())
         if not np.isfinite(best[end, BITS]):
             return None
-        steps = np.empty((2 * len(task.states) + len(self.codes) + 2, 4), dtype=np.int64)
-        count = trace_back(task, int(best[end, STATE]), int(best[end, START]), end, int(best[end, MODE]), steps)
+        steps = np.empty((2 * len(problem.states) + len(self.codes) + 2, 4), dtype=np.int64)
+        count = trace_back(problem, int(best[end, STATE]), int(best[end, START]), end, int(best[end, MODE]), steps)
         return Parse(steps[:count].copy(), float(best[end, BITS]))
 
     def cyk(self) -> Parse | None:
         """The best parse, if there is one. Its positions are those of the whole sequence."""
-        task = self._task(self.tables.bits, keep=True)
-        return self._trace(task, self._fill(task, self.begin_bits, totals=False).best)
+        problem = self._problem(self.tables.bits, keep=True)
+        return self._trace(problem, self._fill(problem, self.begin_bits, totals=False).best)
 
     def posterior(self, mode: int | None = None, counts: bool = False) -> Posterior | None:
         """Inside and Outside of the whole sequence, in a mode or else the likeliest one; None if it has no parse."""
         tables, length = self.tables, len(self.codes)
-        kept, (plan, ring) = self._plan(8, True)[1], self._plan(8, False)
-        memory = _memory(kept + ring)
-        task = self._task(tables.odds, True, memory[:kept])
-        total_bits = self._fill(task, self.begin_bits, totals=True, floor_bits=np.inf).total_bits
+        kept, (layout, ring) = self._layout(8, True)[1], self._layout(8, False)
+        memory = workspace.take(kept + ring)
+        problem = self._problem(tables.odds, True, memory[:kept])
+        total_bits = self._fill(problem, self.begin_bits, totals=True, floor_bits=np.inf).total_bits
         mode = int(total_bits.argmax()) if mode is None else mode
         if not np.isfinite(total_bits[mode]):
             return None
-        # A gap's line of posteriors covers its band, widened as the decks are.
+        # A boundary's line of posteriors covers its band, widened as the decks are.
         widths = self.bands[:, 1] - self.bands[:, 0] + MARGIN + 2
         line_ends = np.cumsum(widths)
         posterior_at = line_ends - widths - self.bands[:, 0] + MARGIN // 2 + 1
-        counted = len(task.states) if counts else 0
+        counted = len(problem.states) if counts else 0
         gathered = Outside(
-            *(plan, memory[kept:].view(np.float64), np.empty(4 * (length + 1)), np.zeros((18, 4))),
+            *(layout, memory[kept:].view(np.float64), np.empty(4 * (length + 1)), np.zeros((18, 4))),
             *(np.zeros((3, line_ends[-1])), posterior_at, np.zeros(length + MARGIN)),
-            *(np.zeros((counted, 6)), np.zeros((counted, 18)), np.zeros((len(task.pairs) if counts else 0, 18, 18))),
+            *(np.zeros((counted, 6)), np.zeros((counted, 18)), np.zeros((len(problem.pairs) if counts else 0, 18, 18))),
         )
         begin_bits = self.begin_bits - (total_bits[mode] + tables.tilt_bits * length)
-        fill_outside(task, gathered, begin_bits, mode, self._scratch(task))
+        fill_outside(problem, gathered, begin_bits, mode, self._scratch(problem))
         return Posterior(float(total_bits[mode]), mode, gathered._replace(cells=_NO_FLOATS))
 
     def with_posteriors(self, parse: Parse, posterior: Posterior) -> Parse:
@@ -204,13 +172,15 @@ class Matrix:
     def most_accurate(self, posterior: Posterior) -> Parse | None:
         """The parse of the posterior's mode with the most residues expected to be in place, and Inside's score."""
         gathered, length = posterior.gathered, len(self.codes)
-        task = self._task(self.tables.accuracy, keep=True)
-        task = task._replace(
-            gains=gathered.posteriors.astype(np.float32), gain_at=gathered.posterior_at, loops=task.loops.copy()
+        problem = self._problem(self.tables.accuracy, keep=True)
+        problem = problem._replace(
+            accuracies=gathered.posteriors.astype(np.float32),
+            accuracy_at=gathered.posterior_at,
+            loops=problem.loops.copy(),
         )
         ended_before = np.cumsum(np.cumsum(gathered.end_changes[:length]))
-        task.loops[BY_START, MARGIN + 1 : MARGIN + length + 1] = -ended_before
-        task.loops[BY_END, MARGIN + 1 : MARGIN + length + 1] = ended_before
+        problem.loops[BY_START, MARGIN + 1 : MARGIN + length + 1] = -ended_before
+        problem.loops[BY_END, MARGIN + 1 : MARGIN + length + 1] = ended_before
         begin_bits = self.begin_bits * TIE_BREAK
-        parse = self._trace(task, self._fill(task, begin_bits, totals=False, mode=posterior.mode).best)
+        parse = self._trace(problem, self._fill(problem, begin_bits, totals=False, mode=posterior.mode).best)
         return parse and self.with_posteriors(Parse(parse.steps, posterior.score_bits), posterior)

@@ -9,13 +9,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from cmkit.alphabet import SHARES, Codes
-from cmkit.dp.scan_tables import FLOOR_BITS, Bands, band_widths, deck_rows, make_plan
+from cmkit.dp.overlaps import best_apart
+from cmkit.dp.scan_tables import FLOOR_BITS, Bands, band_widths, deck_rows, make_tables
 from cmkit.kernels.arrays import Floats, Indices, aligned_zeros
 from cmkit.kernels.codes import BEGL, BEGR, ROOT
 from cmkit.kernels.scan import recursion
-from cmkit.kernels.scan.hits import END, SCORE, START, TWELFTHS, choose_apart, list_candidates
+from cmkit.kernels.scan.hits import END, SCORE, START, TWELFTHS, list_candidates
 from cmkit.kernels.scan.recursion import MARGIN, TILE
-from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Ring, SummedBits
+from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
 
@@ -23,37 +24,44 @@ from cmkit.model.cm import Model, Parameters
 _CEILING_BITS = 120.0
 #: In random sequence, odds above this owe nothing to the floor.
 LEAST_SURE_BITS = FLOOR_BITS + 15
-#: A stretch repeats the last window of the one before it, so it is many windows long if its decks fit in this.
-_STRETCH_WINDOWS, _STRETCH_BYTES = 24, 32 * 2**20
+#: A chunk repeats the last window of the one before it, so it is many windows long if its decks fit in this.
+_CHUNK_WINDOWS, _CHUNK_BYTES = 24, 32 * 2**20
 _TWELFTHS = np.rint(SHARES * TWELFTHS).astype(np.int32)
 
 
 class Scan:
-    """One model's recursion in one ring, for hits of up to `window` residues. It is safe to share among threads.
+    """One model's recursion in one semiring, for hits of up to `window` residues. It is safe to share among threads.
 
     `null3` is the prior odds (omega) of the composition correction; 0 turns it off.
     """
 
     def __init__(
-        self, model: Parameters, ring: Ring, *, local: bool, window: int, bands: Bands | None, null3: float = 0.0
+        self,
+        model: Parameters,
+        semiring: Semiring,
+        *,
+        local: bool,
+        window: int,
+        bands: Bands | None,
+        null3: float = 0.0,
     ) -> None:
-        self.ring, self.window = ring, window
-        self.plan = make_plan(model, ring, local=local, window=window, bands=bands)
+        self.semiring, self.window = semiring, window
+        self.tables = make_tables(model, semiring, local=local, window=window, bands=bands)
         counts = np.arange(TWELFTHS * window + 1) / TWELFTHS
         omega_bits = float(np.log2(null3)) if null3 else -np.inf
         self._null3 = (counts * np.log2(np.maximum(counts, 1e-9)), np.log2(model.null), omega_bits)
-        self._deck_rows = deck_rows(self.plan.nodes)
-        tops = np.flatnonzero(np.isin(self.plan.nodes[:, recursion.TYPE], (ROOT, BEGL, BEGR)))
-        self._chain_rows = int(np.add.reduceat(band_widths(self.plan.nodes), tops).max())
-        affordable = _STRETCH_BYTES // (4 * (self._deck_rows + window + 1))
-        self._columns = _whole_tiles(max(min(_STRETCH_WINDOWS * window, affordable), 2 * window, 2048))
+        self._deck_rows = deck_rows(self.tables.nodes)
+        tops = np.flatnonzero(np.isin(self.tables.nodes[:, recursion.TYPE], (ROOT, BEGL, BEGR)))
+        self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
+        affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
+        self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))
 
     def memory_bytes(self, columns: int | None = None) -> int:
-        """What one thread needs for a stretch; by default, for a sequence of any length."""
+        """What one thread needs for a chunk; by default, for a sequence of any length."""
         return 4 * sum(map(math.prod, self._shapes(columns or self._columns)))
 
     def candidates(self, codes: Codes, edges: Indices, least_bits: float, trusted_bits: float = np.inf) -> Floats:
-        """The hits that `without_overlaps` could choose, none across one of the `edges` of the pieces.
+        """The hits that `without_overlaps` could choose, none across one of the `edges` of the chunks.
 
         Where a score reaches `trusted_bits`, a hit with an infinite score covers all that needs scoring again.
         """
@@ -63,20 +71,20 @@ class Scan:
         check_memory(self.memory_bytes(columns), f"scanning for hits of up to {self.window:,} residues")
         work = recursion.Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
         least_bits = max(least_bits, float(NO_BITS) / 2)
-        tables, done = [np.empty((0, 4))], 0
+        found_so_far, done = [np.empty((0, 4))], 0
         while done < len(codes):
             start = done + 1 - int(limits[done])
             stop = min(start + columns - 2 * MARGIN, len(codes))
             own_limits = np.where(ends[start:stop] > done, limits[start:stop], 0)
-            found = self._scan_stretch(codes[start:stop], own_limits, work, least_bits, trusted_bits)
+            found = self._scan_chunk(codes[start:stop], own_limits, work, least_bits, trusted_bits)
             found[:, [START, END]] += start - MARGIN
-            tables.append(found)
+            found_so_far.append(found)
             done = stop
-        return np.concatenate(tables)
+        return np.concatenate(found_so_far)
 
     def scores(self, codes: Codes, least_bits: float = -np.inf) -> Floats:
         """Those of the best hits in one sequence, best first. Odds that are out of range are left out."""
-        if self.plan.floor > 0:
+        if self.tables.floor > 0:
             least_bits = max(least_bits, LEAST_SURE_BITS)
         scores = without_overlaps(self.candidates(codes, np.array([0, len(codes)]), least_bits))[:, SCORE]
         return scores[np.isfinite(scores)]
@@ -87,7 +95,7 @@ class Scan:
         decks, emitted = (self._deck_rows, columns + MARGIN), (6, _whole_tiles(rows) + TILE + 2 * recursion.LANES)
         return [(columns // TILE, rows, TILE), decks, (4, rows, TILE), recent, emitted, (3 * self._chain_rows,)]
 
-    def _scan_stretch(
+    def _scan_chunk(
         self, residues: Codes, own_limits: Indices, work: recursion.Workspace, least_bits: float, trusted_bits: float
     ) -> Floats:
         """The candidates of residues that fit in the workspace, in its columns."""
@@ -104,10 +112,10 @@ class Scan:
         reach = np.clip(tile_ends + MARGIN - first_starts, 0, self.window)
         degenerate = np.append(0, np.cumsum(codes > 3))
         is_plain = degenerate[origin + tile_ends] == degenerate[origin + tile_ends - TILE - reach - 1]
-        recursion.fill(self.ring, self.plan, recursion.Stretch(codes, origin, reach, is_plain), work)
+        recursion.fill(self.semiring, self.tables, recursion.ScanChunk(codes, origin, reach, is_plain), work)
 
         counts = np.cumsum(_TWELFTHS[codes[origin - 1 :][:columns]], axis=0, dtype=np.int32)
-        is_odds, room = isinstance(self.ring, Odds), 4 * columns
+        is_odds, room = isinstance(self.semiring, Odds), 4 * columns
         while True:
             found = np.empty((room, 4))
             room = list_candidates(work.root, is_odds, limits, counts, self._null3, least_bits, trusted_bits, found)
@@ -145,8 +153,8 @@ class ExactScan:
     def _first_pass(self, codes: Codes, starts: Indices, ends: Indices, least_bits: float) -> tuple[Floats, Floats]:
         """The candidates whose scores are right, and those that cover what odds cannot score."""
         trusted_bits = np.inf
-        if isinstance(self._first.ring, Odds):
-            trusted_bits = min(least_bits, _CEILING_BITS) if self._first.plan.floor > 0 else _CEILING_BITS
+        if isinstance(self._first.semiring, Odds):
+            trusted_bits = min(least_bits, _CEILING_BITS) if self._first.tables.floor > 0 else _CEILING_BITS
         found = _in_regions(self._first, codes, starts, ends, least_bits, trusted_bits)
         is_sure = np.isfinite(found[:, SCORE])
         return found[is_sure], found[~is_sure]
@@ -166,11 +174,8 @@ def merged(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
 
 
 def without_overlaps(candidates: Floats) -> Floats:
-    """The hits that are left when each, best first, removes those it overlaps. Ties go to the first and shortest."""
-    ranked = candidates[np.lexsort((candidates[:, END], candidates[:, START], -candidates[:, SCORE]))]
-    is_chosen = np.zeros(len(ranked), dtype=np.bool_)
-    choose_apart(ranked, np.zeros(int(ranked[:, END].max(initial=0)), dtype=np.bool_), is_chosen)
-    return ranked[is_chosen]
+    """The hits that are left when each, best first, removes those it overlaps."""
+    return candidates[best_apart(candidates[:, START], candidates[:, END], candidates[:, SCORE])]
 
 
 def _in_regions(

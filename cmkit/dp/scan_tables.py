@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
 from cmkit.kernels.scan import recursion
-from cmkit.kernels.scan.semirings import NO_BITS, Odds, Ring
+from cmkit.kernels.scan.semirings import NO_BITS, Odds, Semiring
 from cmkit.model.cm import Parameters
-from cmkit.model.scores import moves, pair_bits, single_bits, to_bits
+from cmkit.model.scores import configure, pair_bits, single_bits, to_bits
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 
 #: For each state, the least and the greatest number of residues that its subtree may emit.
@@ -18,7 +18,7 @@ FLOOR_BITS = -100.0
 
 
 def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
-    """`Plan.nodes`. A node's band covers those of its states; without bands, it is every length up to `window`."""
+    """`ScanTables.nodes`. A node's band covers those of its states; without bands, every length up to `window`."""
     nodes = np.zeros((tree.node_count, 6), dtype=np.int64)
     least, greatest = nodes[:, recursion.LEAST], nodes[:, recursion.GREATEST]
     nodes[:, recursion.TYPE] = tree.node_type
@@ -77,9 +77,11 @@ def operations_per_residue(nodes: Indices) -> int:
     return total
 
 
-def make_plan(model: Parameters, ring: Ring, *, local: bool, window: int, bands: Bands | None) -> recursion.Plan:
+def make_tables(
+    model: Parameters, semiring: Semiring, *, local: bool, window: int, bands: Bands | None
+) -> recursion.ScanTables:
     """The tables for hits of up to `window` residues."""
-    tree, (transitions, begins, ends) = model.tree, moves(model, local)
+    tree, (transitions, begins, ends) = model.tree, configure(model, local)
     node, slot = tree.state_node, _slots(tree)
 
     moving = np.zeros((tree.node_count, 6, 6))
@@ -100,13 +102,13 @@ def make_plan(model: Parameters, ring: Ring, *, local: bool, window: int, bands:
 
     loops = np.arange(window + 1, dtype=np.float64) * model.end_loop_bits
     # A local end is an alternative to any subtree, so it is the floor unless it can underflow itself.
-    may_underflow = isinstance(ring, Odds) and to_bits(ends.max()) + loops[-1] < FLOOR_BITS
+    may_underflow = isinstance(semiring, Odds) and to_bits(ends.max()) + loops[-1] < FLOOR_BITS
 
     def in_ring(bits: Floats) -> NDArray[np.float32]:
-        return (np.exp2(bits) if isinstance(ring, Odds) else np.maximum(bits, NO_BITS)).astype(np.float32)
+        return (np.exp2(bits) if isinstance(semiring, Odds) else np.maximum(bits, NO_BITS)).astype(np.float32)
 
     floor, one = in_ring(np.array([FLOOR_BITS if may_underflow else -np.inf, 0]))
-    return recursion.Plan(
+    return recursion.ScanTables(
         nodes=lay_out_nodes(tree, window, bands),
         transitions=in_ring(to_bits(moving)),
         singles=in_ring(singles),

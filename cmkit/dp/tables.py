@@ -13,7 +13,7 @@ from cmkit.kernels.cm.matrix import IS_MAIN
 from cmkit.kernels.codes import IL, IR, ML, MP, MR
 from cmkit.model.cm import Parameters
 from cmkit.model.projection import project
-from cmkit.model.scores import moves, pair_bits, single_bits, to_bits
+from cmkit.model.scores import configure, pair_bits, single_bits, to_bits
 from cmkit.model.tree import SPLIT_COUNT
 from cmkit.model.truncation import entry_probabilities, half_pair_bits
 
@@ -22,16 +22,20 @@ TIE_BREAK = 2.0**-13
 
 
 class Ends(NamedTuple):
-    """Whether a parse must take in the first and the last residue, and whether the RNA may be cut off there."""
+    """Whether a parse must take in the first and the last residue, and whether the RNA may be truncated there."""
 
     from_start: bool = True
     to_end: bool = True
-    cut_5: bool = False
-    cut_3: bool = False
+    truncated_5: bool = False
+    truncated_3: bool = False
+
+
+#: A parse of any part of the sequence by any part of the model.
+ANY_PART = Ends(from_start=False, to_end=False, truncated_5=True, truncated_3=True)
 
 
 class Values(NamedTuple):
-    """Transitions, emissions and the local end's self-loop, as `Task` describes them: all odds, or all bits."""
+    """Transitions, emissions and the local end's self-loop, as `Problem` describes them: all odds, or all bits."""
 
     weights: Any
     singles: Any
@@ -48,7 +52,7 @@ class Tables:
 
     def __init__(self, model: Parameters, local: bool, tilted: bool = False) -> None:
         self.model, self.local = model, local
-        self.moves = moves(model, local)
+        self.configuration = configure(model, local)
         tree = model.tree
         self.is_pair = tree.state_type == MP
         place = np.arange(tree.state_count) - tree.node_state[tree.state_node]
@@ -59,7 +63,7 @@ class Tables:
             )
         )
         self.tilt_bits = self._cheapest_residue_bits() if tilted else 0.0
-        self._by_cuts: dict[tuple[Any, ...], Any] = {}
+        self._by_truncation: dict[tuple[Any, ...], Any] = {}
 
     def _cheapest_residue_bits(self) -> float:
         model = self.model
@@ -73,7 +77,7 @@ class Tables:
         singles = np.repeat(single_bits(model.emissions[:, :4], model.null)[:, None], 2, axis=1)
         paired = model.emissions[self.is_pair]
         singles[self.is_pair] = half_pair_bits(paired, model.null)
-        weights = to_bits(np.column_stack((self.moves.transitions, self.moves.ends)))
+        weights = to_bits(np.column_stack((self.configuration.transitions, self.configuration.ends)))
         pairs = pair_bits(paired, model.null)
         singles[..., GAP] = pairs[..., GAP] = pairs[:, GAP] = -np.inf  # the margin around a sequence
         return Values(weights, singles, pairs, model.end_loop_bits)
@@ -92,49 +96,49 @@ class Tables:
 
     @cached_property
     def accuracy(self) -> Values:
-        """For optimal accuracy, in which emissions are replaced by gains."""
+        """For optimal accuracy, in which emissions are replaced by accuracies."""
         return self.bits._replace(weights=self.bits.weights * np.float32(TIE_BREAK), loop_bits=0.0)
 
     def _cached(self, make: Callable[[bool, bool], Any], ends: Ends) -> Any:
-        key = (make.__name__, ends.cut_5, ends.cut_3)
-        if key not in self._by_cuts:
-            self._by_cuts[key] = make(ends.cut_5, ends.cut_3)
-        return self._by_cuts[key]
+        key = (make.__name__, ends.truncated_5, ends.truncated_3)
+        if key not in self._by_truncation:
+            self._by_truncation[key] = make(ends.truncated_5, ends.truncated_3)
+        return self._by_truncation[key]
 
     def begin_bits(self, ends: Ends) -> Floats:
         """The score for entering the model at each state."""
         return self._cached(self._begin_bits, ends)
 
-    def _begin_bits(self, cut_5: bool, cut_3: bool) -> Floats:
-        if cut_5 or cut_3:
-            return to_bits(entry_probabilities(self.model, self.local, cut_5, cut_3))
-        return to_bits(self.moves.begins if self.local else np.eye(1, len(self.states))[0])
+    def _begin_bits(self, truncated_5: bool, truncated_3: bool) -> Floats:
+        if truncated_5 or truncated_3:
+            return to_bits(entry_probabilities(self.model, self.local, truncated_5, truncated_3))
+        return to_bits(self.configuration.begins if self.local else np.eye(1, len(self.states))[0])
 
-    def profile(self, ends: Ends) -> bands.Profile:
+    def band_hmm(self, ends: Ends) -> bands.BandHmm:
         """The HMM whose posterior gives the bands."""
-        return self._cached(self._profile, ends)
+        return self._cached(self._band_hmm, ends)
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats]:
         return project(self.model)
 
-    def _profile(self, cut_5: bool, cut_3: bool) -> bands.Profile:
+    def _band_hmm(self, truncated_5: bool, truncated_3: bool) -> bands.BandHmm:
         model, tilt = self.model, 2**self.tilt_bits
         length, (match, transitions) = model.length, self._projection
         values = np.zeros((length + 1, bands.EXIT + 1))
         values[:-1, :4] = match[1:] / model.null * tilt
-        values[:, bands.MM : bands.ENTRY] = (transitions * [1, tilt, 1]).reshape(-1, 9)
-        if self.local and not (cut_5 or cut_3):  # local begins pass over the inserts of the root
-            values[np.ix_([0, length], [bands.MI, bands.DI])] = 0
+        values[:, bands.M_TO_M : bands.ENTRY] = (transitions * [1, tilt, 1]).reshape(-1, 9)
+        if self.local and not (truncated_5 or truncated_3):  # local begins pass over the inserts of the root
+            values[np.ix_([0, length], [bands.M_TO_I, bands.D_TO_I])] = 0
         whole_mass = model.begin_probability if self.local else 0.0
-        entry_mass, exit_mass = (1 - 1 / length if cut else whole_mass for cut in (cut_5, cut_3))
+        entry_mass, exit_mass = (1 - 1 / length if cut else whole_mass for cut in (truncated_5, truncated_3))
         values[0, bands.ENTRY] = 1 - entry_mass
         values[1:-1, bands.ENTRY] = entry_mass / max(length - 1, 1)
-        # Every path pays for its exit once, so the whole ones pay at the last gap.
+        # Every path pays for its exit once, so the whole ones pay at the last boundary.
         values[1:-1, bands.EXIT] = exit_mass / max(length - 1, 1) / max(1 - exit_mass, 1e-9)
         jump_at, jump_to, slots = self._jumps
-        jump_odds, loop_odds = float(self.moves.ends.max()), 2**model.end_loop_bits * tilt
-        return bands.Profile(values, jump_at, jump_to, jump_odds, loop_odds, slots, self._shares)
+        jump_odds, loop_odds = float(self.configuration.ends.max()), 2**model.end_loop_bits * tilt
+        return bands.BandHmm(values, jump_at, jump_to, jump_odds, loop_odds, slots, self._shares)
 
     @cached_property
     def _shares(self) -> Floats:
@@ -146,9 +150,9 @@ class Tables:
 
     @cached_property
     def _jumps(self) -> tuple[Any, Any, Any]:
-        """The columns that each local end skips, and for each gap that they lead to, a line free of nested ones."""
+        """The columns that each local end skips, and for each boundary they lead to, a line free of nested ones."""
         tree = self.model.tree
-        skipped = tree.state_node[self.moves.ends > 0] + 1
+        skipped = tree.state_node[self.configuration.ends > 0] + 1
         skipped = skipped[np.argsort(tree.node_start[skipped], kind="stable")]
         starts, targets = tree.node_start[skipped], tree.node_end[skipped]
         distinct, earliest = np.unique(targets, return_index=True)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import ANY, GAP, Codes
+from cmkit.filters import tuning
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm import forward, seeds
@@ -23,22 +24,16 @@ from cmkit.model.scores import single_bits
 UNITS_PER_BIT = 5
 #: No probability is taken to be smaller, so that the kernels' ratios and logarithms stay finite.
 _LEAST = 1e-6
-#: The weight with which a glocal alignment may still begin or end at any column, which keeps odds within float32.
-_ESCAPE = 2.0**-30
-#: A model is long if random sequence has glocal scores below this. Its fragments are found by an easier escape.
-_LONG_BITS, _LONG_ESCAPE = -18, 2.0**-17
-#: The weight of all such escapes together on one side, where the score should resemble a local covariance model's.
-_MOSTLY_ESCAPE = 0.3
 #: Lifts the odds of strictly glocal alignments of random sequences into the range of float32.
 _BOOST = 2.0**90
 #: For a run of `forward` that needs no inner cells.
 NO_TAPS = np.empty(0, dtype=np.int64)
 
-#: Where alignments begin and end: anywhere; at the model's ends; mostly there; or anywhere on a side that is cut.
-Shape = Literal["local", "glocal", "mostly", "cut_5", "cut_3"]
+#: Where alignments begin and end: anywhere; at the model's ends; mostly there; or anywhere on a side that is truncated.
+AlignmentMode = Literal["local", "glocal", "near_glocal", "truncated_5", "truncated_3"]
 
 
-class Ends(NamedTuple):
+class EntriesAndExits(NamedTuple):
     """For each column, the weight of an alignment whose first match it is, and of one whose last match it is."""
 
     entries: Floats
@@ -55,7 +50,7 @@ class Profile:
         self.match_bits = single_bits(np.maximum(hmm.match[1:], _LEAST), np.full(4, 0.25))
         #: [length + 1, 7]: the transitions out of node k, and so into column k.
         self.transitions = np.clip(hmm.transitions, _LEAST, 1.0)
-        self._forward_tables: dict[tuple[Shape, bool], NDArray[np.float32]] = {}
+        self._forward_tables: dict[tuple[AlignmentMode, bool], NDArray[np.float32]] = {}
 
     @property
     def uniform_entry_bits(self) -> float:
@@ -103,7 +98,7 @@ class Profile:
         return (reach + 8 + 0.05 * longest).astype(np.int64)
 
     @cached_property
-    def local_ends(self) -> Ends:
+    def local_ends(self) -> EntriesAndExits:
         """Entries in proportion to how often each column is matched, and exits from any match or deletion."""
         matched, occupancy = 1.0, []
         for links in self.transitions[:-1].tolist():
@@ -114,40 +109,44 @@ class Profile:
         for links in self.transitions[-2:0:-1].tolist():
             exits.append(1 + links[MD] * after_deletion)
             after_deletion = 1 + links[DD] * after_deletion
-        return Ends(entries, np.array(exits[::-1]))
+        return EntriesAndExits(entries, np.array(exits[::-1]))
 
     @cached_property
-    def glocal_ends(self) -> Ends:
+    def glocal_ends(self) -> EntriesAndExits:
         """Entries and exits by deleting all the columns before or after."""
         links = self.transitions[:-1]
         entries = np.cumprod(np.append(links[0, MD], links[1:, DD]))[:-1] * links[1:, DM]
         exits = np.cumprod(np.append(1, links[:0:-1, DD]))[-2::-1] * links[1:, MD]
-        return Ends(np.append(1 - links[0, MD], entries), np.append(exits, 1))
+        return EntriesAndExits(np.append(1 - links[0, MD], entries), np.append(exits, 1))
 
-    def ends(self, shape: Shape) -> Ends:
-        if shape == "local":
+    def ends(self, mode: AlignmentMode) -> EntriesAndExits:
+        if mode == "local":
             return self.local_ends
         anywhere = np.full(self.length, 1 / self.length)
-        escape = _MOSTLY_ESCAPE / self.length
-        if shape == "glocal":
-            escape = _LONG_ESCAPE if self.hmm.glocal_forward.location < _LONG_BITS else _ESCAPE
+        escape = tuning.NEAR_GLOCAL_ESCAPE / self.length
+        if mode == "glocal":
+            escape = tuning.LONG_ESCAPE if self.hmm.glocal_forward.location < tuning.LONG_BITS else tuning.ESCAPE
         entries, exits = (weights + escape for weights in self.glocal_ends)
-        return Ends(anywhere if shape == "cut_5" else entries, anywhere if shape == "cut_3" else exits)
+        return EntriesAndExits(
+            anywhere if mode == "truncated_5" else entries, anywhere if mode == "truncated_3" else exits
+        )
 
-    def posterior_tables(self, shape: Shape) -> tuple[Floats, Floats]:
-        """The odds and the moves that `filter_posterior` takes."""
-        odds, links, (entries, exits) = np.exp2(self.match_bits.T), self.transitions[1:-1].T, self.ends(shape)
-        moves = np.zeros((2, 9, self.length))
-        moves[0, :7, :-1], moves[1, :7, :-1] = links, links[[MM, IM, DM, MI, II, MD, DD], ::-1]
-        moves[0, 7:], moves[1, 7:] = (entries, exits), (exits[::-1], entries[::-1])
-        return np.array([odds, odds[:, ::-1]], order="C"), moves
+    def posterior_tables(self, mode: AlignmentMode) -> tuple[Floats, Floats]:
+        """The odds and the transitions that `hit_posteriors` takes."""
+        odds, links, (entries, exits) = np.exp2(self.match_bits.T), self.transitions[1:-1].T, self.ends(mode)
+        transitions = np.zeros((2, 9, self.length))
+        transitions[0, :7, :-1], transitions[1, :7, :-1] = links, links[[MM, IM, DM, MI, II, MD, DD], ::-1]
+        transitions[0, 7:], transitions[1, 7:] = (entries, exits), (exits[::-1], entries[::-1])
+        return np.array([odds, odds[:, ::-1]], order="C"), transitions
 
-    def forward_table(self, shape: Shape, backwards: bool = False) -> NDArray[np.float32]:
-        if (shape, backwards) not in self._forward_tables:
-            self._forward_tables[shape, backwards] = self.make_forward_table(self.ends(shape), backwards)
-        return self._forward_tables[shape, backwards]
+    def forward_table(self, mode: AlignmentMode, backwards: bool = False) -> NDArray[np.float32]:
+        if (mode, backwards) not in self._forward_tables:
+            self._forward_tables[mode, backwards] = self.make_forward_table(self.ends(mode), backwards)
+        return self._forward_tables[mode, backwards]
 
-    def make_forward_table(self, ends: Ends, backwards: bool = False, loop: float = 1.0) -> NDArray[np.float32]:
+    def make_forward_table(
+        self, ends: EntriesAndExits, backwards: bool = False, loop: float = 1.0
+    ) -> NDArray[np.float32]:
         """The states are scaled so that a match leads into a gap, or on, with weight 1.
 
         loop: what a residue outside the hit would be weighted by.
@@ -216,11 +215,11 @@ def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi
         table = np.column_stack([match_bits, move_bits, entry_bits]).astype(np.float32, order="C")
         return best_path_bits(np.array(sequences, dtype=np.uint8, order="C"), table, prior_bits) + flanks
     entries, exits = profile.local_ends if kind == "forward" else profile.glocal_ends
-    table = profile.make_forward_table(Ends(entries * _BOOST, exits), loop=residues / (residues + 3))
+    table = profile.make_forward_table(EntriesAndExits(entries * _BOOST, exits), loop=residues / (residues + 3))
     windows = residues * np.arange(count)[:, None] + np.array([0, residues, 0])
     codes = np.array(sequences, dtype=np.uint8).ravel()
-    gains, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
-    return np.maximum(forward.window_bits(gains, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
+    hit_odds, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
+    return np.maximum(forward.window_bits(hit_odds, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
 
 
 def _to_thirds(bits: Any) -> Any:

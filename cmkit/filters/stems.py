@@ -1,50 +1,62 @@
-"""A model's base pairs, as corrections to the scores of its filter HMM."""
+"""The stem filter, which adds to the HMM's score an estimate of what the model's base pairs are worth."""
 
-from itertools import pairwise
-from typing import NamedTuple
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cmkit.alphabet import ANY
-from cmkit.filters.profile import Profile
-from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.codes import MATP, MM
-from cmkit.model.cm import Parameters
+from cmkit.alphabet import Codes
+from cmkit.filters import tuning
+from cmkit.filters.envelopes import Envelopes, Placement, bias_bits, run_forward
+from cmkit.filters.tables import FilterTables
+from cmkit.kernels.arrays import Floats
+from cmkit.kernels.hmm.envelopes import window_null3_bits
+from cmkit.kernels.hmm.stems import stem_bits
+from cmkit.kernels.hmm.windows import END, START, Windows
+from cmkit.model.cm import Model
+from cmkit.model.evalues import calibration_of, score_of_e_value
 
-#: A longer helix counts as several stems, since the arms of a stem have no gaps.
-_LONGEST_STEM = 6
-
-
-class Stems(NamedTuple):
-    """The arguments of `stem_bits`, and the two anchor columns of each stem."""
-
-    anchors: Indices
-    anchor_odds: Floats
-    spans: Indices
-    ratios: Floats
+#: Envelopes are taken in groups that have about this many posteriors of arms, which bounds the memory.
+_GROUP_POSTERIORS = 1 << 20
 
 
-def stems_of(model: Parameters, profile: Profile) -> Stems:
-    """A pair is compared with the geometric mean of its own marginals and the HMM's emissions.
+def least_estimate(model: Model, limits: tuning.Limits, min_bits: float) -> float:
+    """The estimated score that the filter asks for, if no hit below `min_bits` is wanted."""
+    if not model.calibrations or math.isinf(limits.stem_bits):
+        return limits.stem_bits
+    noise_bits = score_of_e_value(calibration_of(model, glocal=False, cyk=False), limits.chance_hits, 1e6)
+    return max(limits.stem_bits, noise_bits, min(tuning.WANTED_SHARE * min_bits, tuning.MOST_ASKED_BITS))
 
-    The HMM's are what its score holds, but they are sharper, and would leave the ratios of rare bases too large.
-    """
-    tree, nodes = model.tree, np.flatnonzero(model.tree.node_type == MATP)
-    left, right = tree.node_start[nodes], tree.node_end[nodes] - 1
-    pairs, singles = model.emissions[tree.node_state[nodes]].reshape(-1, 4, 4), np.exp2(profile.match_bits[:, :4]) / 4
-    apart = (singles[left] * pairs.sum(axis=2))[:, :, None] * (singles[right] * pairs.sum(axis=1))[:, None, :]
-    ratios = np.ones((len(nodes), 5, 5))
-    ratios[:, :4, :4] = pairs / np.sqrt(np.maximum(apart, 1e-30))
 
-    breaks = np.flatnonzero((np.diff(left) != 1) | (np.diff(right) != -1)) + 1
-    stems: list[tuple[int, int, int]] = []
-    for start, end in pairwise([0, *breaks.tolist(), len(nodes)] if len(nodes) else []):
-        parts = -((start - end) // _LONGEST_STEM)
-        cuts = (start + (end - start) * part // parts for part in range(parts + 1))
-        stems += [(first, last, (first + last) // 2) for first, last in pairwise(cuts)]
-    spans = np.array(stems, dtype=np.int64).reshape(-1, 3)
-    anchors = np.stack([left[spans[:, 2]], right[spans[:, 2]]], axis=1)
-    has_neighbours = (anchors[:, 0] > 0) & (anchors[:, 1] < tree.length - 1)
-    spans, anchors = spans[has_neighbours], anchors[has_neighbours].ravel()
-    odds = np.exp2(profile.match_bits[anchors[:, None], [0, 1, 2, 3, ANY]]) * profile.transitions[anchors + 1, MM, None]
-    return Stems(anchors, odds, spans, ratios)
+def stem_filter(
+    tables: FilterTables, codes: Codes, found: Envelopes, placement: Placement, least_bits: float, *, null3: bool
+) -> NDArray[np.bool_]:
+    """Whether the covariance model is likely to give each envelope `least_bits`."""
+    model, bias = tables.model, bias_bits(tables, codes, found.windows)
+    if null3:
+        bias = np.maximum(bias, window_null3_bits(codes, found.windows, np.log2(model.null), model.null3_omega))
+    least = least_bits + bias
+    rejected = found.bits < least + tuning.CLEAR_BITS
+    if rejected.any():
+        rejected[rejected] = estimates(tables, codes, found.windows[rejected], placement) < least[rejected]
+    return ~rejected
+
+
+def estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:
+    """The HMM's score of one hit in each window plus that of its stems. Above some 100 bits it is not finite."""
+    sizes = np.cumsum(windows[:, END] - windows[:, START]) * len(tables.stems.anchors)
+    groups = np.split(windows, np.flatnonzero(np.diff(sizes // _GROUP_POSTERIORS)) + 1)
+    return np.concatenate([_estimates(tables, codes, group, placement) for group in groups])
+
+
+def _estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:
+    anchors, *stems = tables.stems
+    ending, offsets, before = run_forward(tables, codes, windows, placement, 0.0, taps=anchors - 1)
+    turned = tables.profile.length - 2 - anchors
+    beginning, _, after = run_forward(tables, codes, windows, placement, 0.0, backwards=True, taps=turned)
+    hit_odds = (beginning if placement.at_end else ending).astype(np.float64)
+    is_tied = placement.at_start and placement.at_end
+    totals = np.maximum(hit_odds[offsets[1:] - 1] if is_tied else np.add.reduceat(hit_odds, offsets[:-1]), 1e-30)
+    floors = tuning.LEAST_ARM_CHANCE, tuning.LEAST_STEM_RATIO
+    with np.errstate(invalid="ignore"):
+        return np.log2(totals) + stem_bits(codes, windows, offsets, before, after, totals, *stems, *floors)

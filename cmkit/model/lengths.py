@@ -8,7 +8,7 @@ from cmkit.kernels.arrays import Indices
 from cmkit.kernels.cm.lengths import RING, find_limits
 from cmkit.kernels.codes import S
 from cmkit.model.cm import Parameters
-from cmkit.model.scores import moves
+from cmkit.model.scores import configure
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 
 #: Lengths are followed no further. Only an insert state that hardly ever leaves gets there.
@@ -25,7 +25,12 @@ def length_limits(model: Parameters, betas: Sequence[float]) -> Indices:
     rows = np.where(is_start, RING - 1 + np.cumsum(is_start), np.arange(tree.state_count) % RING)
     emitted = (EMITS_LEFT + EMITS_RIGHT)[tree.state_type]
     states = np.column_stack((tree.state_type, emitted, tree.first_child, tree.child_count, rows))
-    inputs = (states, np.array(model.transitions, order="C"), moves(model, local=True).begins, np.array(betas, float))
+    inputs = (
+        states,
+        np.array(model.transitions, order="C"),
+        configure(model, local=True).begins,
+        np.array(betas, float),
+    )
     limits = np.empty((tree.state_count, len(betas), 2), dtype=np.int64)
     capacity = 2 * tree.length + 2000
     while True:

@@ -32,9 +32,9 @@ class Parse:
 
 
 def placement(tree: Tree, parse: Parse) -> tuple[Indices, Indices]:
-    """For each residue, its kind (MATCH, INSERT or LOCAL_END) and its consensus position or gap.
+    """For each residue, its kind (MATCH, INSERT or LOCAL_END) and its consensus position or boundary.
 
-    A local end's residues go in the gap at the 3' end of the last hairpin loop that it skips.
+    A local end's residues go in the boundary at the 3' end of the last hairpin loop that it skips.
     """
     states, starts, ends, modes = parse.steps.T
     kinds = np.empty(ends[0], dtype=np.int64)
@@ -47,8 +47,8 @@ def placement(tree: Tree, parse: Parse) -> tuple[Indices, Indices]:
         ((EMITS_RIGHT[types] > 0) & (modes != MODE_L), ends - 1, tree.node_end[nodes] - 1),
     ):
         kinds[residues[emits]] = np.where(inserted, INSERT, MATCH)[emits]
-        places[residues[emits]] = np.where(inserted, tree.state_gap[real], positions)[emits]
+        places[residues[emits]] = np.where(inserted, tree.state_boundary[real], positions)[emits]
     for step in np.flatnonzero(types == EL):
         kinds[starts[step] : ends[step]] = LOCAL_END
-        places[starts[step] : ends[step]] = tree.last_loop_gap[nodes[step - 1]]
+        places[starts[step] : ends[step]] = tree.last_loop_boundary[nodes[step - 1]]
     return kinds, places

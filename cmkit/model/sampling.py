@@ -12,7 +12,7 @@ from cmkit.kernels.codes import EL, MODE_J, MP, B, E
 from cmkit.limits import WINDOW
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
-from cmkit.model.scores import moves
+from cmkit.model.scores import configure
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 
 
@@ -30,7 +30,7 @@ def _thresholds(rows: Floats) -> list[list[float]]:
 
 def sample(model: Parameters, rng: np.random.Generator, local: bool = False) -> Iterator[tuple[Codes, Parse]]:
     """Sequences without end, each with the parse that made it. The parses are not scored."""
-    tree, (transitions, begins, ends) = model.tree, moves(model, local)
+    tree, (transitions, begins, ends) = model.tree, configure(model, local)
     kinds, first_child, right_child = tree.state_type.tolist(), tree.first_child.tolist(), tree.child_count.tolist()
     choices, emissions = _thresholds(np.column_stack((transitions, ends))), _thresholds(model.emissions)
     (entries,), (null,) = _thresholds(begins[None]), _thresholds(model.null[None])

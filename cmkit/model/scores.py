@@ -13,7 +13,7 @@ from cmkit.model.cm import Parameters
 _IMPOSSIBLE = -1e30
 
 
-class Moves(NamedTuple):
+class Configuration(NamedTuple):
     """Probabilities by state. Under local begins state 0 has no transitions; in a global model no state has a begin."""
 
     transitions: Floats
@@ -21,12 +21,12 @@ class Moves(NamedTuple):
     ends: Floats
 
 
-def moves(model: Parameters, local: bool) -> Moves:
+def configure(model: Parameters, local: bool) -> Configuration:
     """The transitions, local begins and local ends of the local or the global model."""
     tree = model.tree
     begins, ends = np.zeros(tree.state_count), np.zeros(tree.state_count)
     if not local:
-        return Moves(model.transitions, begins, ends)
+        return Configuration(model.transitions, begins, ends)
     entries = tree.node_state[2:][np.isin(tree.node_type[2:], (MATP, MATL, MATR, BIF))]
     begins[entries] = model.begin_probability / max(len(entries), 1)
     begins[tree.node_state[1]] = 1 - model.begin_probability
@@ -35,7 +35,7 @@ def moves(model: Parameters, local: bool) -> Moves:
     # As in Infernal, the end keeps its whole probability, so the sum is slightly above 1.
     transitions = model.transitions / (1 + ends[:, None])
     transitions[0] = 0
-    return Moves(transitions, begins, ends)
+    return Configuration(transitions, begins, ends)
 
 
 def to_bits(odds: Floats) -> Floats:

@@ -27,7 +27,7 @@ _STATE_TABLE = np.array([states + (E,) * (6 - len(states)) for states in NODE_ST
 class Tree:
     """Nodes are numbered in preorder, left branch first. A state's children have higher numbers than it has.
 
-    Consensus positions count from 0. Gap g lies before position g, so the gaps are 0 to `length`.
+    Consensus positions count from 0. Boundary g lies before position g, so the boundaries are 0 to `length`.
     """
 
     node_type: Indices
@@ -69,29 +69,29 @@ class Tree:
 
     @cached_property
     def detached(self) -> NDArray[np.bool_]:
-        """The insert states that no parse uses, because another one owns their gap."""
+        """The insert states that no parse uses, because another one owns their boundary."""
         return np.append(self.state_type[1:] == E, False) & np.isin(self.state_type, (IL, IR))
 
     @cached_property
     def state_span(self) -> tuple[Indices, Indices]:
-        """The gaps at the left and the right of what each state's subtree covers. Inserts lie inside their node."""
+        """The boundaries left and right of what each state's subtree covers. Inserts lie inside their node."""
         nodes = self.state_node + np.isin(self.state_type, (IL, IR))
         return self.node_start[nodes], self.node_end[nodes]
 
     @cached_property
-    def state_gap(self) -> Indices:
-        """The gap that each insert state emits into; -1 for other states."""
+    def state_boundary(self) -> Indices:
+        """The boundary that each insert state emits into; -1 for other states."""
         left, right = self.state_span
         return np.where(self.state_type == IL, left, np.where(self.state_type == IR, right, -1))
 
     @cached_property
-    def last_loop_gap(self) -> Indices:
-        """For each node, the gap at the END that is reached by always taking the right branch."""
-        gaps = self.node_start.tolist()
+    def last_loop_boundary(self) -> Indices:
+        """For each node, the boundary at the END that is reached by always taking the right branch."""
+        boundaries = self.node_start.tolist()
         for node in range(self.node_count - 1, 0, -1):
             if self.node_type[node] != BEGL:
-                gaps[self.node_parent[node]] = gaps[node]
-        return np.array(gaps)
+                boundaries[self.node_parent[node]] = boundaries[node]
+        return np.array(boundaries)
 
 
 def tree_from_nodes(node_types: Iterable[int], node_states: Iterable[int] | None = None) -> Tree:

@@ -1,4 +1,4 @@
-"""How a model scores a sequence that is cut short: where a parse may enter, and what half a pair emits."""
+"""How a model scores a truncated sequence: where a parse may enter, and what half a pair emits."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGL, BEGR, BIF, IL, IR, MATL, MATP, MATR
 from cmkit.model.cm import Parameters
 from cmkit.model.projection import occupancy
-from cmkit.model.scores import mean_bits, moves
+from cmkit.model.scores import configure, mean_bits
 
 
-def entry_probabilities(model: Parameters, local: bool, cut_5: bool, cut_3: bool) -> Floats:
-    """The probability of entering at each state when at least one end may be cut.
+def entry_probabilities(model: Parameters, local: bool, truncated_5: bool, truncated_3: bool) -> Floats:
+    """The probability of entering at each state when at least one end may be truncated.
 
-    Every fragment that the cuts allow is equally likely. A node gets the mass of those whose parse starts in it,
+    Every fragment that this allows is equally likely. A node gets the mass of those whose parse starts in it,
     and shares it with the inserts just above it, in proportion to their use.
     """
     tree = model.tree
@@ -26,12 +26,14 @@ def entry_probabilities(model: Parameters, local: bool, cut_5: bool, cut_3: bool
     shares = weights / np.maximum(np.bincount(owner, weights), 1e-300)[owner]
 
     lengths = np.maximum(tree.node_end - tree.node_start, 1) if local else np.full(tree.node_count, tree.length)
-    masses = 2 / (lengths * (lengths + 1)) if cut_5 and cut_3 else 1 / lengths
+    masses = 2 / (lengths * (lengths + 1)) if truncated_5 and truncated_3 else 1 / lengths
     if not local:
-        masses *= (cut_3 | (tree.node_end == tree.length)) & (cut_5 | (tree.node_start == 0))
+        masses *= (truncated_3 | (tree.node_end == tree.length)) & (truncated_5 | (tree.node_start == 0))
         return shares * masses[owner]
-    mass = (masses * moves(model, local).begins[tree.node_state]).tolist()
-    passing = (MATP, MATL, MATR, BEGL, BEGR) if cut_5 and cut_3 else (MATL, BEGR) if cut_5 else (MATR, BEGL)
+    mass = (masses * configure(model, local).begins[tree.node_state]).tolist()
+    passing = (
+        (MATP, MATL, MATR, BEGL, BEGR) if truncated_5 and truncated_3 else (MATL, BEGR) if truncated_5 else (MATR, BEGL)
+    )
     types, parents = tree.node_type.tolist(), tree.node_parent.tolist()
     for node, parent in enumerate(parents[1:], 1):
         if types[parent] == BIF:

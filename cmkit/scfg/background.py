@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from cmkit import limits
 from cmkit.alphabet import ANY, Codes, reverse_complement
+from cmkit.chunks import Chunk
 from cmkit.kernels.arrays import Floats
-from cmkit.pieces import Piece
 
 ORDER_LIMIT = 8
 #: A background is estimated from this many residues at most.
@@ -47,7 +47,7 @@ UNIFORM = Background((np.full(5, -2.0),))
 NO_BACKGROUND = Background((np.zeros(5),))
 
 
-def estimate_background(pieces: Iterable[Piece], order: int) -> Background:
+def estimate_background(pieces: Iterable[Chunk], order: int) -> Background:
     """Count both strands of the first SAMPLE_RESIDUES, with one more of each word."""
     limits.check(order, ORDER_LIMIT, "the order of the background")
     held, wanted = [], SAMPLE_RESIDUES

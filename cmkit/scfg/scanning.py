@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes, reverse_complement
+from cmkit.chunks import Chunk
 from cmkit.kernels.arrays import Floats
 from cmkit.parallel import ordered_map
-from cmkit.pieces import Piece
 from cmkit.scfg.background import Background
 from cmkit.scfg.chart import Chart
 from cmkit.scfg.compiling import Compiled
@@ -29,17 +29,17 @@ class _Stretch(NamedTuple):
     end: int
 
 
-def _stretches(pieces: Iterable[Piece], width: int) -> Iterator[_Stretch]:
+def _stretches(chunks: Iterable[Chunk], width: int) -> Iterator[_Stretch]:
     held, offset, first = np.empty(0, dtype=np.uint8), 0, 0
-    for piece in pieces:
-        if piece.is_first:
+    for chunk in chunks:
+        if chunk.is_first:
             held, offset, first = held[:0], 0, 0
-        held = np.concatenate([held, piece.codes])
+        held = np.concatenate([held, chunk.codes])
         while True:
             end, known = first + TASK_WINDOWS, offset + len(held)
-            if end + 2 * width > known and not (piece.is_last and first <= max(known - width, 0)):
+            if end + 2 * width > known and not (chunk.is_last and first <= max(known - width, 0)):
                 break
-            yield _Stretch(piece.name, held[: end + 2 * width - offset], offset, first, end)
+            yield _Stretch(chunk.name, held[: end + 2 * width - offset], offset, first, end)
             first, dropped = end, min(max(end - width - offset, 0), len(held))
             held, offset = held[dropped:], offset + dropped
 
@@ -61,7 +61,7 @@ def _peaks(bits: Floats, width: int, least_bits: float) -> Iterator[int]:
 
 
 def scan_windows(
-    compiled: Compiled, pieces: Iterable[Piece], background: Background, width: int, least_bits: float, cpu: int | None
+    compiled: Compiled, chunks: Iterable[Chunk], background: Background, width: int, least_bits: float, cpu: int | None
 ) -> Iterator[Window]:
     """The locally best windows of each strand, in order of position. A sequence shorter than `width` is one window."""
 
@@ -76,5 +76,5 @@ def scan_windows(
                 found.append(Window(stretch.name, start, start + span, strand, float(bits)))
         return found
 
-    for windows in ordered_map(scan, _stretches(pieces, width), cpu):
+    for windows in ordered_map(scan, _stretches(chunks, width), cpu):
         yield from windows

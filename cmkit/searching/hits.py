@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cmkit.alphabet import SHARES, Codes, decode
-from cmkit.filters.settings import PASS_HMM
+from cmkit.errors import InputError
 from cmkit.model.cm import Model
 from cmkit.model.parse import Parse
+from cmkit.searching.matches import PASS_HMM
 from cmkit.searching.ontology import feature_type
-from cmkit.sequences import Sequence
+from cmkit.sequences import Alignment, Sequence
 
 if TYPE_CHECKING:
     from Bio.SeqFeature import SeqFeature
@@ -74,6 +75,10 @@ class Hit:
         """Whether the score is that of the model's HMM, which knows no structure."""
         return self.pass_number == PASS_HMM
 
+    def to_alignment(self) -> Alignment:
+        """The hit as one row, with the model's consensus and structure and the posterior of each residue."""
+        return alignment_of([self])
+
     def to_feature(self) -> "SeqFeature":
         """The hit as a Biopython feature, typed by a Sequence Ontology term."""
         from Bio.SeqFeature import AfterPosition, BeforePosition, SeqFeature, SimpleLocation
@@ -117,6 +122,18 @@ def as_sequence(hit: Hit, description: str) -> Sequence:
     """The hit's residues under the name `target/from-to`."""
     first, last = file_span(hit)
     return Sequence(f"{hit.target.name}/{first}-{last}", hit.codes, description)
+
+
+def alignment_of(hits: list[Hit]) -> Alignment:
+    """Some hits of one model, aligned to it."""
+    from cmkit.aligning.layout import lay_out
+
+    parses = [hit.parse for hit in hits if hit.parse]
+    if len(parses) < len(hits):
+        raise InputError("these hits were found without their alignments.", "Search with alignments=True.")
+    alignment = lay_out(hits[0].model, [as_sequence(hit, hit.target.description) for hit in hits], parses)
+    alignment.file_notes.insert(0, ("ID", hits[0].model.name))
+    return alignment
 
 
 def rank_key(hit: Hit) -> tuple[float, float, int, int]:

@@ -13,7 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cmkit.api.inputs import as_model
-from cmkit.dp.matrix import Crossings, Matrix
+from cmkit.dp.matrix import Matrix
+from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import Ends, Tables
 from cmkit.kernels.codes import B
 
@@ -30,7 +31,7 @@ def main() -> None:
         "CYK": (lambda: matrix.best_parses(cyk=True, floor_bits=np.inf), cells, 8 / loads),
         "Inside": (matrix.inside_bits, cells, 4 / loads),
         "Inside and Outside": (matrix.posterior, cells, 4 / (3 * loads + 4)),
-        "HMM bands": (lambda: Crossings(tables, codes, Ends()), model.length * len(codes), 4 / 30),
+        "HMM bands": (lambda: HmmPosteriors(tables, codes, Ends()), model.length * len(codes), 4 / 30),
     }
     print(f"{'':20}G cells/s   limit")
     for name, (work, count, cells_per_load) in kernels.items():

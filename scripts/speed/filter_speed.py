@@ -13,8 +13,10 @@ from functools import partial
 import click
 import numpy as np
 
-from cmkit.filters.settings import Batch
-from cmkit.filters.stages import Filters, Hold
+from cmkit.filters.batch import Batch
+from cmkit.filters.envelopes import Placement, run_forward
+from cmkit.filters.tables import FilterTables
+from cmkit.filters.windows import gapped_filter, ungapped_filter, whole
 from cmkit.formats.models.files import read_models
 
 RESIDUES = 1 << 20
@@ -34,13 +36,13 @@ def main(models: str, ghz: float) -> None:
     batch = Batch(codes, np.array([0, RESIDUES]), np.array([True]), np.array([True]))
     click.echo("| model | columns | kernel | G cells/s | limit | set by |\n|---|---|---|---|---|---|")
     for model in read_models(models):
-        filters = Filters(model)
-        windows = filters.whole(batch)
+        filters = FilterTables(model)
+        windows = whole(filters, batch)
         residues = int((windows[:, 1] - windows[:, 0]).sum())
         for name, scanned, work in (
-            ("ungapped", RESIDUES, partial(filters.ungapped, batch, 0.01, False)),
-            ("gapped", residues, partial(filters.gapped, batch, windows, 0.01, False)),
-            ("Forward", residues, partial(filters.gains, codes, windows, Hold("glocal"), 1e-3)),
+            ("ungapped", RESIDUES, partial(ungapped_filter, filters, batch, 0.01, near=False)),
+            ("gapped", residues, partial(gapped_filter, filters, batch, windows, 0.01, near=False)),
+            ("Forward", residues, partial(run_forward, filters, codes, windows, Placement("glocal"), 1e-3)),
         ):
             cells, cycles, reason = LOOPS[name]
             seconds = min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))

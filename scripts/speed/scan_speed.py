@@ -48,14 +48,16 @@ def main() -> None:
     peak = LANES * CHAINS * ROUNDS / best_seconds(partial(loop, np.zeros(3 * LANES, dtype=np.float32), ROUNDS))
     print(f"{peak / 1e9:.0f} G multiply-adds a second at most\n{'':32}us/residue  G cells/s  limit for Odds")
     for model in as_models(sys.argv[1:]):
-        for ring in (Odds(), BestBits(), SummedBits()):
-            scan = Scan(model, ring, local=True, window=model.window, bands=length_bands(model, 1e-15))
-            operations = operations_per_residue(scan.plan.nodes)
-            cells = STATE_COUNT[model.tree.node_type] @ band_widths(scan.plan.nodes)
+        for semiring in (Odds(), BestBits(), SummedBits()):
+            scan = Scan(model, semiring, local=True, window=model.window, bands=length_bands(model, 1e-15))
+            operations = operations_per_residue(scan.tables.nodes)
+            cells = STATE_COUNT[model.tree.node_type] @ band_widths(scan.tables.nodes)
             codes = np.random.default_rng(1).integers(4, size=20 * model.window, dtype=np.uint8)
             seconds = best_seconds(partial(scan.scores, codes, 10.0)) / len(codes)
-            limit = f"{cells * peak / operations / 1e9:16.1f}" if isinstance(ring, Odds) else ""
-            print(f"{model.name:20}{type(ring).__name__:12}{seconds * 1e6:10.1f}{cells / seconds / 1e9:11.1f}{limit}")
+            limit = f"{cells * peak / operations / 1e9:16.1f}" if isinstance(semiring, Odds) else ""
+            print(
+                f"{model.name:20}{type(semiring).__name__:12}{seconds * 1e6:10.1f}{cells / seconds / 1e9:11.1f}{limit}"
+            )
 
 
 if __name__ == "__main__":

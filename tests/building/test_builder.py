@@ -97,7 +97,7 @@ def test_counts_are_those_of_each_rows_legal_parse(structure, monkeypatch):
         assert np.isfinite(cm_reference.rescore(model, row[is_residue(row)], parse, local=False))
         used = count_parse(model, row[is_residue(row)], parse)
         transitions, emissions = transitions + weight * used[0], emissions + weight * used[1]
-    counts, is_match = family.count(settings), model.tree.state_gap < 0
+    counts, is_match = family.count(settings), model.tree.state_boundary < 0
     assert counts.transitions == pytest.approx(transitions)
     assert counts.emissions[is_match] == pytest.approx(emissions[is_match])
 

@@ -6,7 +6,7 @@ from scfg_reference import grammar_of, strings
 
 from cmkit import scfg
 from cmkit.alphabet import encode, reverse_complement
-from cmkit.api.inputs import as_pieces
+from cmkit.api.inputs import as_chunks
 from cmkit.scfg.background import estimate_background
 from cmkit.sequences import Sequence
 
@@ -19,7 +19,7 @@ def genome(length):
 
 @pytest.mark.parametrize("order", range(4))
 def test_a_background_is_a_distribution(order):
-    background = estimate_background(as_pieces([Sequence("x", encode("AAAACAAGNAAAC"))]), order)
+    background = estimate_background(as_chunks([Sequence("x", encode("AAAACAAGNAAAC"))]), order)
     assert sum(2 ** background.window_bits(encode(text), 3)[0] for text in strings(3)[21:]) == pytest.approx(1)
 
 
@@ -27,7 +27,7 @@ def test_a_background_is_a_distribution(order):
 def test_a_scan_reports_the_local_maxima_across_every_seam(length, cpu, monkeypatch):
     monkeypatch.setattr("cmkit.scfg.scanning.TASK_WINDOWS", 20)
     monkeypatch.setattr("cmkit.scfg.scanning.CHART_WINDOWS", 11)
-    monkeypatch.setattr("cmkit.formats.sequences.files.PIECE_LENGTH", 7)
+    monkeypatch.setattr("cmkit.formats.sequences.files.CHUNK_LENGTH", 7)
     target, sample, width = genome(length), genome(500), min(length, 9)
     expected = []
     for strand, codes in ((1, target.codes), (-1, reverse_complement(target.codes))):

@@ -13,18 +13,17 @@ from planted import CALIBRATIONS, genome, member, model, random_rna, reverse_com
 
 from cmkit import cluster
 from cmkit.alphabet import encode
-from cmkit.api.inputs import as_pieces
+from cmkit.api.inputs import as_chunks
 from cmkit.api.search import scan, search
+from cmkit.chunks import Chunk
 from cmkit.errors import CmkitError, InputError
-from cmkit.filters.settings import Settings
-from cmkit.pieces import Piece
-from cmkit.searching import engine, searcher
-from cmkit.searching.blocks import cut, pack
-from cmkit.searching.engine import Engine, Plan
-from cmkit.searching.thresholds import Threshold
+from cmkit.searching import engine, worker
+from cmkit.searching.batching import overlapping, pack
+from cmkit.searching.engine import Engine
+from cmkit.searching.settings import SearchSettings
 
 #: Above what the other strand of a gene scores through its pairs alone.
-STRONG = Threshold(10, cutoff="GA")
+STRONG = "GA"
 
 
 def places(hits):
@@ -37,8 +36,8 @@ def facts(hits):
     ]
 
 
-def run(families, targets, **plan):
-    results = Engine([model(family) for family in families], Plan(**plan)).by_model(as_pieces(targets))
+def run(families, targets, **options):
+    results = Engine([model(family) for family in families], SearchSettings(**options)).by_model(as_chunks(targets))
     return [hit for result in results for hit in result.hits]
 
 
@@ -49,14 +48,14 @@ def assert_finds(hits, planted):
         assert found[1:3] == pytest.approx(wanted[1:3], abs=5)
 
 
-@pytest.mark.parametrize("piece_length", [1, 7, 30, 1000])
-def test_cuts_do_not_depend_on_how_a_reader_divides_a_sequence(piece_length):
+@pytest.mark.parametrize("chunk_length", [1, 7, 30, 1000])
+def test_cuts_do_not_depend_on_how_a_reader_divides_a_sequence(chunk_length):
     codes = encode(random_rna(95, np.random.default_rng(0)))
-    pieces = [
-        Piece("x", "", codes[at : at + piece_length], at == 0, at + piece_length >= 95)
-        for at in range(0, 95, piece_length)
+    chunks = [
+        Chunk("x", "", codes[at : at + chunk_length], at == 0, at + chunk_length >= 95)
+        for at in range(0, 95, chunk_length)
     ]
-    segments = list(cut(pieces, step=30, overlap=10))
+    segments = list(overlapping(chunks, step=30, overlap=10))
     assert [(one.offset, len(one.codes), one.is_last) for one in segments] == [(0, 40, 0), (30, 40, 0), (60, 35, 1)]
     assert all((one.codes == codes[one.offset : one.offset + 40]).all() for one in segments)
     assert sum(block.residues for block in pack(segments, 60)) == segments[0].target.length == 95
@@ -66,8 +65,8 @@ def test_cuts_do_not_depend_on_how_a_reader_divides_a_sequence(piece_length):
 @pytest.mark.parametrize("step", [61, 257])
 def test_no_hit_is_lost_or_doubled_at_a_cut(preset, step):
     letters, planted = genome(["clover", "plain"] * 5, seed=1, spacer=23)
-    plan = {"settings": Settings(preset=preset, alignments=False), "report": STRONG}
-    whole, cut_up = (run(["clover", "plain"], sequences(x=letters), step=size, **plan) for size in (None, step))
+    options = {"preset": preset, "alignments": False, "cutoff": STRONG}
+    whole, cut_up = (run(["clover", "plain"], sequences(x=letters), step=size, **options) for size in (None, step))
     assert_finds(whole, planted)
     assert places(cut_up) == places(whole)
     assert sorted(hit.score_bits for hit in cut_up) == pytest.approx(sorted(hit.score_bits for hit in whole), abs=0.1)
@@ -78,20 +77,20 @@ def test_a_cut_is_not_taken_for_the_end_of_a_sequence():
     gene = member("clover", rng, 0)
     letters = gene[22:] + genome(["clover"] * 6, seed=2, spacer=40)[0] + gene[:47]
     for strand, text in ((1, letters), (-1, reverse_complement(letters))):
-        hits = run(["clover"], sequences(x=text), step=53, report=STRONG)
+        hits = run(["clover"], sequences(x=text), step=53, cutoff=STRONG)
         truncated = sorted((hit.cut_5, hit.cut_3, hit.strand) for hit in hits if hit.cut_5 or hit.cut_3)
         assert (len(hits), truncated) == (8, [(False, True, strand), (True, False, strand)])
 
 
 def test_every_copy_of_a_tandem_array_is_found():
     letters, planted = genome(["clover"] * 60, seed=3, spacer=3)
-    assert_finds(run(["clover"], sequences(x=letters), step=1000, report=STRONG), planted)
+    assert_finds(run(["clover"], sequences(x=letters), step=1000, cutoff=STRONG), planted)
 
 
 def test_results_do_not_depend_on_threads_or_on_models_staying_prepared(monkeypatch):
     targets = sequences(**{f"s{n}": genome(["clover", "plain"], seed=n, spacer=50 * n)[0] for n in range(6)})
     one = facts(run(["clover", "arm", "plain"], targets, step=300, cpu=0))
-    monkeypatch.setattr(searcher, "_KEPT_STATES", 0)
+    monkeypatch.setattr(worker, "_KEPT_STATES", 0)
     assert len(one) >= 18
     assert facts(run(["clover", "arm", "plain"], targets, step=300, cpu=3)) == one
 
@@ -99,11 +98,11 @@ def test_results_do_not_depend_on_threads_or_on_models_staying_prepared(monkeypa
 def test_a_stream_longer_than_the_read_ahead_reports_the_same_hits(monkeypatch):
     rng = np.random.default_rng(4)
     targets = sequences(**{f"s{n}": random_rna(300, rng) for n in range(12)})
-    plan = {"settings": Settings(preset="max", alignments=False), "step": 300, "report": Threshold(30)}
-    known = run(["arm"], targets, **plan)
+    options = {"preset": "max", "alignments": False, "step": 300, "e_value": 30}
+    known = run(["arm"], targets, **options)
     monkeypatch.setattr(engine, "_READ_AHEAD", 1)
     assert 0 < max(hit.e_value for hit in known) <= 30
-    assert facts(run(["arm"], targets, **plan)) == facts(known)
+    assert facts(run(["arm"], targets, **options)) == facts(known)
 
 
 def test_scan_reports_a_target_long_before_the_stream_ends():
@@ -113,9 +112,9 @@ def test_scan_reports_a_target_long_before_the_stream_ends():
     def targets():
         for number in range(10_000):
             taken.append(number)
-            yield from as_pieces(sequences(x=letters))
+            yield from as_chunks(sequences(x=letters))
 
-    result = next(Engine([model("clover")], Plan(step=200, cpu=0)).by_target(targets()))
+    result = next(Engine([model("clover")], SearchSettings(step=200, cpu=0)).by_target(targets()))
     assert result.hits and len(taken) < 50
 
 
@@ -154,7 +153,7 @@ def test_scan_sets_the_filters_for_each_target(monkeypatch):
         seen.append((task.z_mb, np.diff(task.batch.edges).tolist()))
         return []
 
-    monkeypatch.setattr(searcher.Searcher, "__call__", spy)
+    monkeypatch.setattr(worker.Worker, "__call__", spy)
     targets = sequences(a="N" * 100, b="N" * 1000, c="N" * 999)
     list(scan([model("arm")] * 1000, targets, cpu=0))
     assert seen == [(1, [100, 999, 999, 100])] * 1000 + [(2, [1000, 1000])] * 1000
@@ -209,7 +208,7 @@ def test_bad_options_are_refused_before_any_search(options, error, words):
 def test_a_cluster_gives_the_local_result_and_survives_a_lost_worker(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
     targets = sequences(**{f"s{n}": genome(["clover", "plain"], seed=n, spacer=200)[0] for n in range(80)})
-    families, plan = ["clover", "plain"], {"step": 500, "z_mb": 1}
+    families, options = ["clover", "plain"], {"step": 500, "search_space_mb": 1}
     with running_cluster(tmp_path) as running:
 
         def killing(process):
@@ -217,12 +216,12 @@ def test_a_cluster_gives_the_local_result_and_survives_a_lost_worker(tmp_path, m
             process.kill()
             yield from targets[60:]
 
-        remote = run(families, killing(running.workers[0]), scheduler=running.address, **plan)
+        remote = run(families, killing(running.workers[0]), scheduler=running.address, **options)
         assert running.workers[0].wait() < 0
         with pytest.raises(CmkitError, match="was lost"):
-            run(families, killing(running.scheduler), scheduler=running.address, **plan)
+            run(families, killing(running.scheduler), scheduler=running.address, **options)
     assert len(remote) >= 160
-    assert facts(remote) == facts(run(families, targets, **plan))
+    assert facts(remote) == facts(run(families, targets, **options))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):

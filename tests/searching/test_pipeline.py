@@ -7,11 +7,15 @@ import planted
 import pytest
 
 from cmkit.alphabet import encode
-from cmkit.filters.settings import PASS_3, PASS_5, PASS_BOTH, PASS_HMM, Batch, Settings
-from cmkit.filters.stages import Filters, Hold
-from cmkit.filters.tuning import filter_limits
+from cmkit.filters.batch import Batch
+from cmkit.filters.envelopes import Placement
+from cmkit.filters.stems import estimates
+from cmkit.filters.tables import FilterTables
 from cmkit.model.parse import MATCH, placement
-from cmkit.searching.pipeline import Pipeline, uses_hmm_only
+from cmkit.searching.matches import PASS_3, PASS_5, PASS_BOTH, PASS_HMM
+from cmkit.searching.pipeline import filter_limits, search_batch
+from cmkit.searching.query import Query
+from cmkit.searching.settings import SearchSettings as Settings
 
 PRESETS = [(Settings(), 1), (Settings(), 20_000), (Settings(preset="rfam"), 1), (Settings(preset="mid"), 1)]
 
@@ -23,7 +27,7 @@ def batch_of(*rows, ends=True):
 
 def search(rows, settings=PRESETS[0][0], z_mb=2, family="clover", ends=True):
     """The matches that no better one overlaps, by start."""
-    matches = Pipeline(planted.model(family), settings).search(batch_of(*rows, ends=ends), z_mb, 18.0)[0]
+    matches = search_batch(Query(planted.model(family), settings), batch_of(*rows, ends=ends), z_mb, 18.0)[0]
     kept = []
     for match in sorted(matches, key=lambda match: -match.score_bits):
         if all(match.end <= other.start or match.start >= other.end for other in kept):
@@ -69,9 +73,9 @@ def test_a_piece_has_the_same_fate_among_others(settings, z_mb):
     rng = np.random.default_rng(3)
     text = "".join(planted.member("clover", rng, 0.3) + planted.random_rna(40, rng) for _ in range(12))
     rows = [text[start:end] for start, end in pairwise([0, 0, 1, *range(50, 1300, 53)])]
-    pipeline, together = Pipeline(planted.model("clover"), settings), batch_of(*rows)
-    matches, stages = pipeline.search(together, z_mb, 12.0)
-    alone = [pipeline.search(batch_of(row), z_mb, 12.0) for row in rows]
+    query, together = Query(planted.model("clover"), settings), batch_of(*rows)
+    matches, stages = search_batch(query, together, z_mb, 12.0)
+    alone = [search_batch(query, batch_of(row), z_mb, 12.0) for row in rows]
     assert matches and +stages == sum((counts for _, counts in alone), start=stages - stages)
     assert sorted((m.start, m.score_bits) for m in matches) == sorted(
         (m.start + edge, m.score_bits) for edge, (own, _) in zip(together.edges, alone, strict=False) for m in own
@@ -80,15 +84,17 @@ def test_a_piece_has_the_same_fate_among_others(settings, z_mb):
 
 @pytest.mark.parametrize("unit", ["N", "A", "AU", "GGGGCC", "RY"])
 def test_repeats_never_reach_the_covariance_model(unit):
-    matches, stages = Pipeline(planted.model("clover"), Settings()).search(batch_of(unit * 20_000), 2, 0.0)
+    matches, stages = search_batch(Query(planted.model("clover"), Settings()), batch_of(unit * 20_000), 2, 0.0)
     assert not matches and not stages["stem filter"]
 
 
 def test_stems_tell_a_member_from_one_whose_pairs_are_broken():
-    rng, filters = np.random.default_rng(4), Filters(planted.model("clover"))
+    rng, filters = np.random.default_rng(4), FilterTables(planted.model("clover"))
     gene, other = (planted.member("clover", rng, 0.4) for _ in range(2))
     mixed = "".join(b if mark == ">" else a for a, b, mark in zip(gene, other, planted.STRUCTURE, strict=True))
-    whole, broken = filters.estimates(encode(gene + mixed), np.array([[0, 69, 0], [69, 138, 1]]), Hold("mostly"))
+    whole, broken = estimates(
+        filters, encode(gene + mixed), np.array([[0, 69, 0], [69, 138, 1]]), Placement("near_glocal")
+    )
     (match,) = search([gene], Settings(preset="max"))
     assert whole == pytest.approx(match.score_bits, abs=12) and broken < whole - 15
 
@@ -116,14 +122,14 @@ def test_hmm_scores_are_infernals(infernal, tmp_path):
 
 def test_which_models_use_the_hmm_alone():
     plain, clover = planted.model("plain"), planted.model("clover")
-    assert uses_hmm_only(plain, Settings()) and uses_hmm_only(clover, Settings(hmm_only=True))
+    assert Settings().uses_hmm_only(plain) and Settings(hmm_only=True).uses_hmm_only(clover)
     assert not any(
-        uses_hmm_only(plain, s) for s in (Settings(glocal=True), Settings(preset="max"), Settings(hmm_only=False))
+        s.uses_hmm_only(plain) for s in (Settings(local=False), Settings(preset="max"), Settings(hmm_only=False))
     )
-    assert not uses_hmm_only(clover, Settings())
+    assert not Settings().uses_hmm_only(clover)
 
 
 def test_given_thresholds_replace_those_of_their_own_mode():
-    settings = Settings(thresholds={"F1": 0.5, "hmmF1": 0.25, "F6": 0.01})
+    settings = Settings(p_values={"F1": 0.5, "hmmF1": 0.25, "F6": 0.01})
     assert [filter_limits(settings, 2, hmm_only).ungapped for hmm_only in (False, True)] == [0.5, 0.25]
     assert filter_limits(settings, 2, False).stem_bits == -np.inf

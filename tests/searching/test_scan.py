@@ -9,19 +9,20 @@ from cmkit.alphabet import encode
 from cmkit.building.builder import build_model
 from cmkit.building.settings import BuildSettings
 from cmkit.dp.scan import ExactScan, Scan, spans
-from cmkit.filters.settings import Batch, Settings
+from cmkit.filters.batch import Batch
 from cmkit.kernels.scan.hits import SCORE
-from cmkit.searching.scan import Scanner
+from cmkit.searching.scan import scan_batch, scans_of
+from cmkit.searching.settings import SearchSettings
 from cmkit.sequences import Alignment
 
 
-def batch_of(*pieces):
-    flags = np.ones(len(pieces), dtype=bool)
-    return Batch(encode("".join(pieces)), np.cumsum([0, *map(len, pieces)]), flags, flags)
+def batch_of(*chunks):
+    flags = np.ones(len(chunks), dtype=bool)
+    return Batch(encode("".join(chunks)), np.cumsum([0, *map(len, chunks)]), flags, flags)
 
 
 def places(matches):
-    return sorted((match.start, match.end) for match in matches)
+    return sorted(hit[:2] for hit in matches)
 
 
 def table(path):
@@ -46,20 +47,20 @@ def test_hits_and_scores_are_infernals(flags, infernal, cmkit_cli, tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["max", "nohmm"])
-def test_no_hit_crosses_the_edge_of_a_piece(preset):
+def test_no_hit_crosses_the_edge_of_a_chunk(preset):
     gene = planted.member("clover", np.random.default_rng(1))
-    scanner = Scanner(planted.model("clover"), Settings(preset=preset))
-    assert places(scanner.search(batch_of("AC", gene, gene, "G"), 30.0)) == [(2, 71), (71, 140)]
-    halves = places(scanner.search(batch_of(gene[:25], gene[25:]), 5.0))
+    scans = scans_of(planted.model("clover"), SearchSettings(preset=preset))
+    assert places(scan_batch(scans, batch_of("AC", gene, gene, "G"), 30.0)) == [(2, 71), (71, 140)]
+    halves = places(scan_batch(scans, batch_of(gene[:25], gene[25:]), 5.0))
     assert halves and all(end <= 25 or start >= 25 for start, end in halves)
-    assert scanner.search(batch_of(""), 5.0) == []
+    assert scan_batch(scans, batch_of(""), 5.0) == []
 
 
 def test_long_runs_of_n_are_skipped_and_their_neighbours_found(monkeypatch):
     gene, scanned, candidates = planted.member("clover", np.random.default_rng(1)), [], Scan.candidates
     monkeypatch.setattr(Scan, "candidates", lambda self, *args: scanned.append(len(args[0])) or candidates(self, *args))
     batch = batch_of(gene + "N" * 100_000 + gene + "N" * 50_000, "N" * 50_000 + gene)
-    matches = Scanner(planted.model("clover"), Settings(preset="max")).search(batch, 20.0)
+    matches = scan_batch(scans_of(planted.model("clover"), SearchSettings(preset="max")), batch, 20.0)
     assert places(matches) == [(0, 69), (100_069, 100_138), (200_138, 200_207)]
     assert sum(scanned) < 3000
 

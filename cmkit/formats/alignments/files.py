@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO
 
+from cmkit.chunks import join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.alignments.aligned_fasta import (
     is_aligned,
@@ -20,7 +21,6 @@ from cmkit.formats.alignments.stockholm import parse_stockholm, write_stockholm
 from cmkit.formats.io.kinds import ALIGNMENTS, Kind
 from cmkit.formats.io.source import FilePath, Source, open_source
 from cmkit.formats.sequences.files import assemble, part_of_text, pieces_in
-from cmkit.pieces import join_pieces
 from cmkit.sequences import Alignment, Sequence
 
 _PARSERS = {Kind.STOCKHOLM: parse_stockholm, Kind.CLUSTAL: parse_clustal}
@@ -55,12 +55,12 @@ def read_family(path: FilePath) -> Alignment | list[Sequence]:
         if source.kind in _PARSERS:
             return only_alignment(alignments_in(source))
         if source.kind not in ALIGNMENTS:
-            return list(join_pieces(pieces_in(source)))
+            return list(join_chunks(pieces_in(source)))
         records = list(read_records(source))
         if is_aligned(records):
             return to_alignment(records, source, True)
         parts = (part_of_text(record.header, text_of(record.row)) for record in records)
-        return list(join_pieces(assemble(parts, source.name)))
+        return list(join_chunks(assemble(parts, source.name)))
 
 
 def only_alignment(alignments: Iterator[Alignment]) -> Alignment:

@@ -60,11 +60,16 @@ class GffWriter:
             _write_row(self._stream, name, "cmkit", kind, hit.start + 1, hit.end, score, strand_mark(hit), ".", text)
 
 
-def write_bed(hits: Iterable[Hit], stream: TextIO) -> None:
+class BedWriter:
     """Six columns, in the order of position. The score is in whole bits, within BED's limits."""
-    for hit in _by_position(hits):
-        score = min(max(round(hit.score_bits), 0), _MOST_BED_SCORE)
-        _write_row(stream, escape_name(hit.target.name), hit.start, hit.end, hit.model.name, score, strand_mark(hit))
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, hits: Iterable[Hit]) -> None:
+        for hit in _by_position(hits):
+            name, score = escape_name(hit.target.name), min(max(round(hit.score_bits), 0), _MOST_BED_SCORE)
+            _write_row(self._stream, name, hit.start, hit.end, hit.model.name, score, strand_mark(hit))
 
 
 class TsvWriter:

@@ -28,6 +28,6 @@ def write_insertions(model: Model, named_rows: Iterable[tuple[str, Row]], kind: 
     stream.write(f"{model.name} {model.length}\n")
     for name, row in named_rows:
         first, last = model_bounds(*row.span)
-        runs = "".join(f"  {gap} {start + 1} {length}" for gap, start, length in row.runs(kind))
+        runs = "".join(f"  {boundary} {start + 1} {length}" for boundary, start, length in row.runs(kind))
         stream.write(f"{escape_name(name)} {len(row.sequence)} {first} {last}{runs}\n")
     stream.write("//\n")

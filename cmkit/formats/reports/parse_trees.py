@@ -32,7 +32,7 @@ class ParseTreeWriter:
     def __init__(self, model: Parameters, local: bool, truncated: bool, stream: IO[str]) -> None:
         tables = Tables(model, local)
         self._tree, self._bits, self._truncated, self._stream = model.tree, tables.bits, truncated, stream
-        self._begin_bits = tables.begin_bits(Ends(True, True, truncated, truncated))
+        self._begin_bits = tables.begin_bits(Ends(truncated_5=truncated, truncated_3=truncated))
         self._pair_number = np.cumsum(tables.is_pair) - 1
         self._types = [*model.tree.state_type.tolist(), EL]
 

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from cmkit.alphabet import INVALID
+from cmkit.chunks import CHUNK_LENGTH, Chunk, join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.alignments.clustal import parse_clustal
 from cmkit.formats.alignments.rows import descriptions_of
@@ -17,7 +18,6 @@ from cmkit.formats.sequences.fastq import parse_fastq
 from cmkit.formats.sequences.genbank import parse_genbank
 from cmkit.formats.sequences.residues import Header, Parts, check_letters, to_codes
 from cmkit.names import DistinctNames, Warnings
-from cmkit.pieces import PIECE_LENGTH, Piece, join_pieces
 from cmkit.sequences import Alignment, Sequence
 
 _PARSERS = {
@@ -34,16 +34,16 @@ def read_sequences(path: FilePath) -> Iterator[Sequence]:
 
     Empty records are skipped and repeated names are numbered, each with a warning.
     """
-    return join_pieces(read_pieces(path))
+    return join_chunks(read_chunks(path))
 
 
-def read_pieces(path: FilePath) -> Iterator[Piece]:
-    """The same sequences in pieces, in bounded memory."""
+def read_chunks(path: FilePath) -> Iterator[Chunk]:
+    """The same sequences in chunks, in bounded memory."""
     with open_source(path) as source:
         yield from pieces_in(source)
 
 
-def pieces_in(source: Source) -> Iterator[Piece]:
+def pieces_in(source: Source) -> Iterator[Chunk]:
     source.require(SEQUENCES, "a sequence file (FASTA, FASTQ, GenBank, EMBL, Stockholm or Clustal)")
     if source.kind in _PARSERS:
         return assemble(_PARSERS[source.kind](source), source.name)
@@ -62,8 +62,8 @@ def part_of_text(header: Header, letters: str) -> tuple[Header, bytearray]:
     return header, codes
 
 
-def assemble(parts: Iterable[tuple[Header | None, bytearray]], place: str | None) -> Iterator[Piece]:
-    """Pieces of even size from what a parser yields, with distinct names and without empty records."""
+def assemble(parts: Iterable[tuple[Header | None, bytearray]], place: str | None) -> Iterator[Chunk]:
+    """Chunks of even size from what a parser yields, with distinct names and without empty records."""
     distinct, empty_records = DistinctNames(place), Warnings(place)
     header, held, name, found = None, bytearray(), "", False
     for following, codes in chain(parts, [(Header("", ""), bytearray())]):
@@ -72,13 +72,13 @@ def assemble(parts: Iterable[tuple[Header | None, bytearray]], place: str | None
         else:
             if header and held:
                 found = True
-                yield Piece(name or distinct(header[0]), header[1], np.frombuffer(held, np.uint8), not name, True)
+                yield Chunk(name or distinct(header[0]), header[1], np.frombuffer(held, np.uint8), not name, True)
             elif header:
                 empty_records.add(f"{header.name} has no residues, and is skipped")
             header, held, name = following, codes, ""
-        while header and len(held) > PIECE_LENGTH:
+        while header and len(held) > CHUNK_LENGTH:
             is_first, name = not name, name or distinct(header.name)
-            yield Piece(name, header.description, np.frombuffer(held[:PIECE_LENGTH], np.uint8), is_first, False)
-            del held[:PIECE_LENGTH]
+            yield Chunk(name, header.description, np.frombuffer(held[:CHUNK_LENGTH], np.uint8), is_first, False)
+            del held[:CHUNK_LENGTH]
     if not found:
         raise InputError("there is no sequence with any residues.", "Check the step that wrote it.", place)

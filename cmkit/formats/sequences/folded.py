@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from cmkit.chunks import join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import alignments_in
 from cmkit.formats.alignments.rows import descriptions_of
@@ -16,7 +17,6 @@ from cmkit.formats.io.source import FilePath, Source, open_source
 from cmkit.formats.sequences.fasta import is_comment
 from cmkit.formats.sequences.files import assemble, part_of_text, pieces_in
 from cmkit.formats.sequences.residues import GAPS, Header, parse_header, to_row
-from cmkit.pieces import join_pieces
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Partners, pairs_among, pairs_of, parse_structure, partners_of
 
@@ -63,7 +63,7 @@ def folded_in(source: Source) -> list[WithStructures]:
     if source.kind in (Kind.STOCKHOLM, Kind.CLUSTAL):
         return folded_rows(alignments_in(source), source.name)
     if source.kind not in (Kind.FASTA, Kind.DOT_BRACKET, Kind.BARE_SEQUENCE):
-        return [(sequence, []) for sequence in join_pieces(pieces_in(source))]
+        return [(sequence, []) for sequence in join_chunks(pieces_in(source))]
     records = _vienna_records(source)
     if source.kind is Kind.BARE_SEQUENCE and not records[0].structures:
         source.require([Kind.FASTA], "a sequence file")
@@ -135,7 +135,7 @@ def _with_consensus(records: list[_Record]) -> list[_Record]:
 def _assembled(records: list[_Record], path: str | None) -> list[WithStructures]:
     parts = [part_of_text(record.header, "".join(record.parts)) for record in records]
     structures = [_structures_of(record, path) for record in records if record.has_residues]
-    return list(zip(join_pieces(assemble(parts, path)), structures, strict=True))
+    return list(zip(join_chunks(assemble(parts, path)), structures, strict=True))
 
 
 def _structures_of(record: _Record, path: str | None) -> list[Partners]:

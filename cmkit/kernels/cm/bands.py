@@ -1,8 +1,8 @@
-"""Bands from the posterior of a profile HMM: the sequence positions at which a parse may cross each gap.
+"""Bands from the posterior of a profile HMM: the sequence positions at which a parse may cross each boundary.
 
-The HMM has a match, an insert and a delete state in each gap g, and point (g, p) is gap g after p residues. Each gap
-is one row of odds along the sequence, in units of 2 ** scales[g]. Forward values are stored times that unit and over
-the total, so that forward times backward is a probability.
+The HMM has a match, an insert and a delete state in each boundary g, and point (g, p) is boundary g after p residues.
+Each boundary is one row of odds along the sequence, in units of 2 ** scales[g]. Forward values are stored times that
+unit and over the total, so that forward times backward is a probability.
 """
 
 from typing import Any, NamedTuple
@@ -28,25 +28,25 @@ from cmkit.kernels.runtime.vector import (
     store,
 )
 
-#: Columns of `Profile.values`: the odds of each base at the match after the gap; the transitions, in which those to
-#: an insert state include its emission; the entry into that next match; the exit from the match before the gap.
-MM, MI, MD, IM, II, ID, DM, DI, DD, ENTRY, EXIT = range(4, 15)
+#: Columns of `BandHmm.values`: the odds of each base at the match after the boundary; the transitions, in which those
+#: to an insert state include its emission; the entry into that next match; the exit from the match before the boundary.
+M_TO_M, M_TO_I, M_TO_D, I_TO_M, I_TO_I, I_TO_D, D_TO_M, D_TO_I, D_TO_D, ENTRY, EXIT = range(4, 15)
 #: Rows of the working lines, after one for each base: where a parse may start and end, two of forward values, and
 #: then the slots of the local ends.
 _STARTS, _ENDS, _MATCHES, _DELETES, SLOTS = range(4, 9)
 _CEILING = 2.0**900
 
 
-class Profile(NamedTuple):
-    #: [gaps, 15]. The entry of gap 0 leads to its own match state, which is the start.
+class BandHmm(NamedTuple):
+    #: [boundaries, 15]. The entry of boundary 0 leads to its own match state, which is the start.
     values: Floats
-    #: Local ends jump from gap g to the gaps jump_to[jump_at[g] : jump_at[g + 1]], each at odds `jump_odds`, and
-    #: take any residues on the way at odds `loop_odds` each.
+    #: Local ends jump from boundary g to the boundaries jump_to[jump_at[g] : jump_at[g + 1]], each at odds `jump_odds`,
+    #: and take any residues on the way at odds `loop_odds` each.
     jump_at: Indices
     jump_to: Indices
     jump_odds: float
     loop_odds: float
-    #: [gaps]: the line in which jumps to each gap wait, or -1.
+    #: [boundaries]: the line in which jumps to each boundary wait, or -1.
     slots: Indices
     #: [18, 4]: each residue code shared among the bases.
     shares: Floats
@@ -76,7 +76,7 @@ def _add_row(target: Floats, target_at: int, source: Floats, source_at: int, fac
 
 
 @helper
-def _set_lines(profile: Profile, codes: NDArray[np.uint8], from_start: bool, to_end: bool, lines: Floats) -> None:
+def _set_lines(hmm: BandHmm, codes: NDArray[np.uint8], from_start: bool, to_end: bool, lines: Floats) -> None:
     for at in range(0, lines.size, 4):
         store(lines, at, splat(0.0))
     for p in range(len(codes) + 1):
@@ -84,22 +84,26 @@ def _set_lines(profile: Profile, codes: NDArray[np.uint8], from_start: bool, to_
         lines[_ENDS, p] = 1.0 if p == len(codes) or not to_end else 0.0
     for p in range(len(codes)):
         for base in range(4):
-            lines[base, p] = profile.shares[codes[p], base]
+            lines[base, p] = hmm.shares[codes[p], base]
 
 
 @helper
-def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Indices) -> float:
-    """Fill rows[g, 0] and rows[g, 1] for the match and the delete state of each gap. Returns the total in bits."""
-    values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
+def _backward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices) -> float:
+    """Fill rows[g, 0] and rows[g, 1] for the match and the delete state of each boundary. Returns the total in bits."""
+    values, width, last = hmm.values, lines.shape[1], len(hmm.values) - 1
     count, total_bits, peak, nothing = width - 4, -np.inf, 1.0, splat(0.0)
     for g in range(last, -1, -1):
         change = exponent_of(peak) if peak > 0 else 0
         scales[g] = 0 if g == last else scales[g + 1] + change
         unit, own, after = power_of_two(rows, -change), 2 * g * width, 2 * min(g + 1, last) * width
-        odds, loop = _base_odds(values, g, unit), values[g, II]
-        mm, mi, md = splat(values[g, MM]), splat(values[g, MI]), splat(values[g, MD])
-        dm, di, dd = splat(values[g, DM]), splat(values[g, DI]), splat(values[g, DD])
-        im, id_, leave = splat(values[g, IM]), splat(values[g, ID]), values[g, EXIT] * power_of_two(rows, -scales[g])
+        odds, loop = _base_odds(values, g, unit), values[g, I_TO_I]
+        mm, mi, md = splat(values[g, M_TO_M]), splat(values[g, M_TO_I]), splat(values[g, M_TO_D])
+        dm, di, dd = splat(values[g, D_TO_M]), splat(values[g, D_TO_I]), splat(values[g, D_TO_D])
+        im, id_, leave = (
+            splat(values[g, I_TO_M]),
+            splat(values[g, I_TO_D]),
+            values[g, EXIT] * power_of_two(rows, -scales[g]),
+        )
         powers = run_down(slide(nothing, splat(loop), 1), loop)
         carry = later = entered = peaks = nothing
         store(rows, own + count, nothing)
@@ -117,15 +121,15 @@ def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Indices) ->
             store(rows, own + width + p, from_delete)
             entered = fma(match, load(lines, _STARTS * width + p), entered)
             peaks = maximum(maximum(from_match, from_delete), peaks)
-        for jump in range(profile.jump_at[g], profile.jump_at[g + 1]):
-            target = profile.jump_to[jump]
-            factor = profile.jump_odds * power_of_two(rows, scales[target] - scales[g])
-            _add_row(rows, own, lines, profile.slots[target] * width, factor, count)
-        if profile.slots[g] >= 0:
-            powers, carry = run_down(slide(nothing, splat(profile.loop_odds), 1), profile.loop_odds), nothing
+        for jump in range(hmm.jump_at[g], hmm.jump_at[g + 1]):
+            target = hmm.jump_to[jump]
+            factor = hmm.jump_odds * power_of_two(rows, scales[target] - scales[g])
+            _add_row(rows, own, lines, hmm.slots[target] * width, factor, count)
+        if hmm.slots[g] >= 0:
+            powers, carry = run_down(slide(nothing, splat(hmm.loop_odds), 1), hmm.loop_odds), nothing
             for p in range(count - 4, -1, -4):
-                within = run_down(load(rows, own + p), profile.loop_odds)
-                store(lines, profile.slots[g] * width + p, fma(powers, carry, within))
+                within = run_down(load(rows, own + p), hmm.loop_odds)
+                store(lines, hmm.slots[g] * width + p, fma(powers, carry, within))
                 carry = fma(splat(lane(powers, 0)), carry, splat(lane(within, 0)))
         if g == 0:
             entered = nothing
@@ -138,9 +142,9 @@ def _backward(profile: Profile, lines: Floats, rows: Floats, scales: Indices) ->
 
 
 @helper
-def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
-    """Replace rows[g, 0] with the probability of reaching gap g at each position, plus that of leaving it there."""
-    values, width, last = profile.values, lines.shape[1], len(profile.values) - 1
+def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
+    """Replace rows[g, 0] with the probability of reaching boundary g at each position, plus that of leaving it there."""
+    values, width, last = hmm.values, lines.shape[1], len(hmm.values) - 1
     count, nothing, ceiling = width - 4, splat(0.0), splat(_CEILING)
     matches, deletes, starts = _MATCHES * width, _DELETES * width, _STARTS * width
     for at in range(SLOTS * width, lines.size, 4):
@@ -150,23 +154,23 @@ def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Indices, tot
         if g == 0:
             _add_row(lines, matches, lines, starts, entry, count)
             entry = 0.0
-        if profile.slots[g] >= 0:
-            powers, carry = run_up(slide(splat(profile.loop_odds), nothing, -1), profile.loop_odds), nothing
+        if hmm.slots[g] >= 0:
+            powers, carry = run_up(slide(splat(hmm.loop_odds), nothing, -1), hmm.loop_odds), nothing
             for p in range(0, count, 4):
-                within = run_up(minimum(load(lines, profile.slots[g] * width + p), ceiling), profile.loop_odds)
-                store(lines, profile.slots[g] * width + p, nothing)
+                within = run_up(minimum(load(lines, hmm.slots[g] * width + p), ceiling), hmm.loop_odds)
+                store(lines, hmm.slots[g] * width + p, nothing)
                 store(lines, matches + p, fma(powers, carry, within) + load(lines, matches + p))
                 carry = fma(splat(lane(powers, 3)), carry, splat(lane(within, 3)))
-        for jump in range(profile.jump_at[g], profile.jump_at[g + 1]):
-            target = profile.jump_to[jump]
-            factor = profile.jump_odds * power_of_two(rows, scales[target] - scales[g])
-            _add_row(lines, profile.slots[target] * width, lines, matches, factor, count)
+        for jump in range(hmm.jump_at[g], hmm.jump_at[g + 1]):
+            target = hmm.jump_to[jump]
+            factor = hmm.jump_odds * power_of_two(rows, scales[target] - scales[g])
+            _add_row(lines, hmm.slots[target] * width, lines, matches, factor, count)
         unit = power_of_two(rows, scales[min(g + 1, last)] - scales[g])
         own, after = 2 * g * width, 2 * min(g + 1, last) * width
-        odds, loop = _base_odds(values, g, unit), values[g, II]
-        mm, mi, md = splat(values[g, MM]), splat(values[g, MI]), splat(values[g, MD] * unit)
-        dm, di, dd = splat(values[g, DM]), splat(values[g, DI]), splat(values[g, DD] * unit)
-        im, id_ = splat(values[g, IM]), splat(values[g, ID] * unit)
+        odds, loop = _base_odds(values, g, unit), values[g, I_TO_I]
+        mm, mi, md = splat(values[g, M_TO_M]), splat(values[g, M_TO_I]), splat(values[g, M_TO_D] * unit)
+        dm, di, dd = splat(values[g, D_TO_M]), splat(values[g, D_TO_I]), splat(values[g, D_TO_D] * unit)
+        im, id_ = splat(values[g, I_TO_M]), splat(values[g, I_TO_D] * unit)
         powers = run_up(slide(splat(loop), nothing, -1), loop)
         carry = opened_before = matched_before = nothing
         for p in range(0, count, 4):
@@ -189,8 +193,8 @@ def _forward(profile: Profile, lines: Floats, rows: Floats, scales: Indices, tot
 
 
 @lean_kernel
-def fill_crossings(
-    profile: Profile,
+def fill_posteriors(
+    hmm: BandHmm,
     codes: NDArray[np.uint8],
     from_start: bool,
     to_end: bool,
@@ -200,13 +204,13 @@ def fill_crossings(
 ) -> float:
     """Run Backward and Forward, and return the sequence's score in bits.
 
-    With width = length + 1 rounded up to a multiple of 4, plus 4: rows is [gaps, 2, width], lines is
-    [SLOTS + slots, width] and scales is [gaps]. rows[g, 0] is left holding what `trim_bands` needs.
+    With width = length + 1 rounded up to a multiple of 4, plus 4: rows is [boundaries, 2, width], lines is
+    [SLOTS + slots, width] and scales is [boundaries]. rows[g, 0] is left holding what `trim_bands` needs.
     """
     mode = set_float_mode(FLUSH_DENORMALS)
-    _set_lines(profile, codes, from_start, to_end, lines)
-    total_bits = _backward(profile, lines, rows, scales)
-    _forward(profile, lines, rows, scales, total_bits)
+    _set_lines(hmm, codes, from_start, to_end, lines)
+    total_bits = _backward(hmm, lines, rows, scales)
+    _forward(hmm, lines, rows, scales, total_bits)
     set_float_mode(mode)
     return total_bits
 
@@ -233,7 +237,7 @@ def _first_kept(rows: Floats, origin: int, count: int, step: int, tail: float) -
 def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
     """Set bands[g] to the first and the last position that are left when each end of a row loses at most `tail`.
 
-    Bands are then widened until a path leads through all gaps, so that the model always has a parse in them.
+    Bands are then widened until a path leads through all boundaries, so that the model always has a parse in them.
     """
     last, width = len(bands) - 1, rows.shape[2]
     first_open = -1
@@ -247,7 +251,7 @@ def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end:
     for g in range(last + 1):
         if bands[g, 0] > bands[g, 1]:
             bands[g, 0] = bands[g, 1] = bands[g - 1, 1] if g > first_open >= 0 else position
-    # A parse that is at an end of the sequence in one gap is there in all gaps beyond it.
+    # A parse that is at an end of the sequence in one boundary is there in all boundaries beyond it.
     for g in range(last, -1, -1):
         at_start = at_start or (from_start and (g == 0 or bands[g, 0] == 0))
         if at_start:

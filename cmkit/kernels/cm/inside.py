@@ -6,7 +6,7 @@ import numpy as np
 
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm.decks import fill_bifurcation, fill_deck, fill_end
-from cmkit.kernels.cm.marginals import fill_line, middle
+from cmkit.kernels.cm.marginals import fill_marginal, middle
 from cmkit.kernels.cm.matrix import (
     COUNT,
     D0,
@@ -16,16 +16,17 @@ from cmkit.kernels.cm.matrix import (
     J0,
     J1,
     LEFT,
-    LINE,
+    MARGINAL,
     PEAK,
     RIGHT,
     SCALE,
     TYPE,
-    Task,
-    line_span,
+    Problem,
+    marginal_span,
     panel_at,
     panel_rows,
 )
+from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.codes import MODE_J, MODE_L, MODE_T, B, E
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
 from cmkit.kernels.runtime.semiring import either_bits, exponent_of, holds_odds, lanes, plus, to_bits, zero
@@ -47,7 +48,7 @@ class Root(NamedTuple):
     #: Whether a parse must take in the first, and the last, residue.
     from_start: bool
     to_end: bool
-    #: Whether parses can stop early, by a local end or a cut. Odds far below 1 then never matter.
+    #: Whether parses can stop early, by a local end or a truncation. Odds far below 1 then never matter.
     may_stop: bool
     #: The one mode that is wanted, or ANY_MODE.
     mode: int
@@ -73,12 +74,9 @@ def _offer(root: Root, bits: float, v: int, mode: int, i: int, j: int) -> None:
         return
     bias = 0.0
     if root.omega > 0 and i < j:
-        own_null = 0.0
-        for base in range(4):
-            count = root.composition[j, base] - root.composition[i, base]
-            if count > 1e-6:
-                own_null += count * (np.log2(count / (j - i)) - root.null_bits[base])
-        bias = either_bits(best, 0.0, own_null + np.log2(root.omega))
+        upto, before = root.composition[j], root.composition[i]
+        counts = upto[0] - before[0], upto[1] - before[1], upto[2] - before[2], upto[3] - before[3]
+        bias = null3_bits(counts, root.null_bits, root.omega)
     if bits - bias > best[j, BITS] or (bits - bias == best[j, BITS] and mode <= best[j, MODE]):
         best[j, BITS], best[j, BIAS], best[j, START], best[j, STATE], best[j, MODE] = bits - bias, bias, i, v, mode
 
@@ -89,46 +87,46 @@ def _stored_floor(cells: Any, bits: float, scale: int) -> float:
 
 
 @inline
-def _enter_whole(task: Task, root: Root, v: int, floor: float) -> Any:
+def _enter_whole(problem: Problem, root: Root, v: int, floor: float) -> Any:
     """Offer a state's cells of mode J that reach `floor`, which is in their own units. Returns the sum of all."""
-    plan, cells, step = task.plan, task.cells, lanes(task.cells)
+    layout, cells, step = problem.layout, problem.cells, lanes(problem.cells)
     total, sums = zero(cells), splat(zero(cells))
-    for j in range(max(plan[v, J0], task.length & -step) if root.to_end else plan[v, J0], plan[v, J1], step):
-        first, end = panel_rows(plan, cells, v, j)
-        at = panel_at(plan, v, j)
+    for j in range(max(layout[v, J0], problem.length & -step) if root.to_end else layout[v, J0], layout[v, J1], step):
+        first, end = panel_rows(layout, cells, v, j)
+        at = panel_at(layout, v, j)
         for i in range(first, min(end, 1) if root.from_start else end):
             values = load(cells, at + i * step)
             sums = plus(sums, values)
             if root.to_end or lane_max(values) >= floor:
-                for stop in range(task.length if root.to_end else max(i, j), min(j + step, task.length + 1)):
+                for stop in range(problem.length if root.to_end else max(i, j), min(j + step, problem.length + 1)):
                     value = peek(cells, at + i * step + stop - j)
                     total = plus(total, value)
                     if value >= floor:
-                        _offer(root, to_bits(cells, value, plan[v, SCALE]) + root.begin_bits[v], v, MODE_J, i, stop)
+                        _offer(root, to_bits(cells, value, layout[v, SCALE]) + root.begin_bits[v], v, MODE_J, i, stop)
     return total if root.to_end else lane_sum(sums) if holds_odds(cells) else lane_max(sums)
 
 
 @helper
-def _enter(task: Task, root: Root, v: int, floor_bits: float) -> None:
+def _enter(problem: Problem, root: Root, v: int, floor_bits: float) -> None:
     """Add the parses that begin at a state to the results."""
-    plan, cells, length = task.plan, task.cells, task.length
-    begin, scale = root.begin_bits[v], plan[v, SCALE]
+    layout, cells, length = problem.layout, problem.cells, problem.length
+    begin, scale = root.begin_bits[v], layout[v, SCALE]
     floor = _stored_floor(cells, floor_bits - begin, scale)
     for mode in range(max(root.mode, 0), 4 if root.mode == ANY_MODE else root.mode + 1):
         total = zero(cells)
         if mode == MODE_J:
-            total = _enter_whole(task, root, v, floor)
+            total = _enter_whole(problem, root, v, floor)
         elif mode != MODE_T:
             side = LEFT if mode == MODE_L else RIGHT
             whole = root.from_start if side == LEFT else root.to_end
-            for d in range(max(plan[v, D0 + side], length if whole else 1), plan[v, D1 + side]):
-                value = peek(cells, plan[v, LINE + side] + d)
+            for d in range(max(layout[v, D0 + side], length if whole else 1), layout[v, D1 + side]):
+                value = peek(cells, layout[v, MARGINAL + side] + d)
                 total = plus(total, value)
                 if value >= floor:
-                    i, j = line_span(side, d, length)
+                    i, j = marginal_span(side, d, length)
                     _offer(root, to_bits(cells, value, scale) + begin, v, mode, i, j)
-        elif task.states[v, TYPE] == B:
-            total = middle(task, v)
+        elif problem.states[v, TYPE] == B:
+            total = middle(problem, v)
             if total >= floor:
                 _offer(root, to_bits(cells, total, scale) + begin, v, mode, 0, length)
         if len(root.total_bits) and total > zero(cells):
@@ -136,53 +134,53 @@ def _enter(task: Task, root: Root, v: int, floor_bits: float) -> None:
 
 
 @inline
-def _choose_scale(task: Task, v: int, may_stop: bool) -> int:
+def _choose_scale(problem: Problem, v: int, may_stop: bool) -> int:
     """The scale of the rectangle whose last state is v, from the peaks of the rectangles below it."""
-    plan, kind = task.plan, task.states[v, TYPE]
+    layout, kind = problem.layout, problem.states[v, TYPE]
     if kind == E:
         return -HEADROOM
     scale = -HEADROOM
     for column in range(FIRST, COUNT + 1 if kind == B else FIRST + 1):
-        child = task.states[v, column]
+        child = problem.states[v, column]
         # A scale falls by no more than a float64 can make up for.
-        scale += max(plan[child, PEAK], 0 if may_stop else plan[child, SCALE])
+        scale += max(layout[child, PEAK], 0 if may_stop else layout[child, SCALE])
     return scale
 
 
 @lean_kernel
-def fill(task: Task, root: Root, scratch: Any) -> None:
-    """Run Inside (float64) or CYK (float32) over the matrix of `task`, and set the results in `root`.
+def fill(problem: Problem, root: Root, scratch: Any) -> None:
+    """Run Inside (float64) or CYK (float32) over the matrix of `problem`, and set the results in `root`.
 
     It takes O(n ** 2) for each state and O(n ** 3) for each bifurcation, where n is the width of the bands.
     """
     mode = set_float_mode(FLUSH_DENORMALS)
-    plan, cells, floor_bits = task.plan, task.cells, root.floor_bits
+    layout, cells, floor_bits = problem.layout, problem.cells, root.floor_bits
     for at in range(len(root.total_bits)):
         root.total_bits[at] = -np.inf
     for j in range(len(root.best)):
         root.best[j, BITS], root.best[j, MODE] = -np.inf, MODE_T
-    for v in range(len(plan) - 1, -1, -1):
-        kind, opens = task.states[v, TYPE], task.states[v, IS_LAST]
+    for v in range(len(layout) - 1, -1, -1):
+        kind, opens = problem.states[v, TYPE], problem.states[v, IS_LAST]
         if not holds_odds(cells):
-            plan[v, SCALE] = 0
+            layout[v, SCALE] = 0
         else:
-            plan[v, SCALE] = _choose_scale(task, v, root.may_stop) if opens else plan[v + 1, SCALE]
+            layout[v, SCALE] = _choose_scale(problem, v, root.may_stop) if opens else layout[v + 1, SCALE]
         if kind == E:
-            peak = fill_end(task, v)
+            peak = fill_end(problem, v)
         elif kind == B:
-            peak = fill_bifurcation(task, v)
+            peak = fill_bifurcation(problem, v)
         else:
-            peak = fill_deck(task, v, scratch)
+            peak = fill_deck(problem, v, scratch)
         for side in range(2):
-            if plan[v, D1 + side]:
-                peak = max(peak, fill_line(task, v, side))
-        exponent = exponent_of(peak) + plan[v, SCALE]
-        plan[v, PEAK] = exponent if opens else max(exponent, plan[v + 1, PEAK])
+            if layout[v, D1 + side]:
+                peak = max(peak, fill_marginal(problem, v, side))
+        exponent = exponent_of(peak) + layout[v, SCALE]
+        layout[v, PEAK] = exponent if opens else max(exponent, layout[v + 1, PEAK])
         if root.begin_bits[v] > -np.inf:
-            peak_bits = to_bits(cells, peak, plan[v, SCALE]) + root.begin_bits[v]
+            peak_bits = to_bits(cells, peak, layout[v, SCALE]) + root.begin_bits[v]
             if len(root.total_bits) or peak_bits >= floor_bits or kind == B:
-                _enter(task, root, v, floor_bits)
+                _enter(problem, root, v, floor_bits)
                 if root.only_best:
-                    for j in range(task.length if root.to_end else 0, len(root.best)):
+                    for j in range(problem.length if root.to_end else 0, len(root.best)):
                         floor_bits = max(floor_bits, root.best[j, BITS] - 1e-3)
     set_float_mode(mode)

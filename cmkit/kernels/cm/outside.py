@@ -34,22 +34,22 @@ from cmkit.kernels.cm.matrix import (
     J0,
     J1,
     LEFT,
-    LINE,
     MARGIN,
+    MARGINAL,
     PAIR,
     RIGHT,
     SCALE,
     TO_END,
     TYPE,
-    Task,
+    Problem,
+    accuracy_index,
     cell,
     cell_at,
     code_at,
     emission,
     emits,
-    gain_index,
-    line_span,
     local_end,
+    marginal_span,
     panel_at,
     panel_rows,
 )
@@ -78,18 +78,18 @@ _NEGLIGIBLE = 1e-18
 class Outside(NamedTuple):
     """The outside matrix, and what is gathered from it. The results must start as zeros."""
 
-    #: A plan that need not keep its decks, and its cells.
-    plan: Indices
+    #: A layout that need not keep its decks, and its cells.
+    layout: Indices
     cells: Floats
     #: For working: a vector for each i, and zeros [18, 4].
     by_row: Floats
     by_code: Floats
-    #: The probability that a residue is emitted at a place, laid out as `Task.gains` is.
+    #: The probability that a residue is emitted at a place, laid out as `Problem.accuracies` is.
     posteriors: Floats
     posterior_at: Indices
     #: [length + MARGIN]. Its running sum is the probability that each residue lies in a local end.
     end_changes: Floats
-    #: Expected counts, unless they are empty: transitions [M, 6], single residues [M, 18], pairs as `Task.pairs`.
+    #: Expected counts, unless they are empty: transitions [M, 6], single residues [M, 18], pairs as `Problem.pairs`.
     transitions: Floats
     singles: Floats
     pairs: Floats
@@ -107,42 +107,42 @@ def _add_vector(array: Floats, at: int, left: Any, right: Any) -> None:
 
 @helper
 def _clear(out: Outside, v: int) -> None:
-    set_deck(out.plan, out.cells, v, 0.0)
+    set_deck(out.layout, out.cells, v, 0.0)
     for side in range(2):
-        for d in range(out.plan[v, D0 + side], out.plan[v, D1 + side]):
-            poke(out.cells, out.plan[v, LINE + side] + d, 0.0)
+        for d in range(out.layout[v, D0 + side], out.layout[v, D1 + side]):
+            poke(out.cells, out.layout[v, MARGINAL + side] + d, 0.0)
 
 
 @inline
 def _add_to_cell(out: Outside, v: int, i: int, j: int, value: float) -> None:
-    at = cell_at(out.plan, out.cells, v, i, j)
+    at = cell_at(out.layout, out.cells, v, i, j)
     if at >= 0:
         _add(out.cells, at, value)
 
 
 @inline
-def _note_emission(task: Task, out: Outside, v: int, side: int, residue: int, probability: float) -> None:
-    row, origin = gain_index(task.states, out.posterior_at, v, side)
+def _note_emission(problem: Problem, out: Outside, v: int, side: int, residue: int, probability: float) -> None:
+    row, origin = accuracy_index(problem.states, out.posterior_at, v, side)
     out.posteriors[row, origin + residue] += probability
-    if len(out.singles) and task.states[v, TYPE] != MP:
-        out.singles[v, code_at(task, residue)] += probability
+    if len(out.singles) and problem.states[v, TYPE] != MP:
+        out.singles[v, code_at(problem, residue)] += probability
 
 
 @inline
-def _settle_panel(task: Task, out: Outside, v: int, j: int, scratch: Floats, right: bool, loops: bool) -> float:
+def _settle_panel(problem: Problem, out: Outside, v: int, j: int, scratch: Floats, right: bool, loops: bool) -> float:
     """Finish the outside values of one panel, gather its posteriors, and return their sum.
 
     What flows from row i into the children's panel is left in the SPARE column. `right` and `loops` are constant.
     """
     width, nothing, ones = scratch.shape[1], splat(0.0), splat(1.0)
-    inside_at, outside_at = panel_at(task.plan, v, j), panel_at(out.plan, v, j)
-    loop, code_mask = splat(task.weights[v, 0]), -1 if depends_on_left(task, v) else 0
+    inside_at, outside_at = panel_at(problem.layout, v, j), panel_at(out.layout, v, j)
+    loop, code_mask = splat(problem.weights[v, 0]), -1 if depends_on_left(problem, v) else 0
     by_1 = by_2 = by_all = flow = total = nothing
     if right and loops:  # what it is worth to stay in the state for the next residues; the last lane's is handed over
         by_1 = slide(load(scratch, RIGHT_EMISSIONS * width), ones, 1) * loop
         by_2 = by_1 * slide(by_1, ones, 1)
         by_all = by_2 * slide(by_2, ones, 2)
-    i, end = panel_rows(task.plan, task.cells, v, j)
+    i, end = panel_rows(problem.layout, problem.cells, v, j)
     while i < end:
         row = 4 * i
         outside = minimum(load(out.cells, outside_at + row), splat(_CEILING))
@@ -152,12 +152,12 @@ def _settle_panel(task: Task, out: Outside, v: int, j: int, scratch: Floats, rig
             outside = fma(by_all, splat(peek(scratch, HANDED * width + row + 3)), outside)
         elif loops:
             outside = fma(loop, flow, outside)
-        posterior = outside * load(task.cells, inside_at + row)
+        posterior = outside * load(problem.cells, inside_at + row)
         total = total + posterior
         _add_vector(out.by_row, row, ones, posterior)
         flow = outside * splat(peek(scratch, i))
         if right:
-            code = code_at(task, i) & code_mask
+            code = code_at(problem, i) & code_mask
             _add_vector(out.by_code, 4 * code, ones, posterior)
             turned = turn(flow * load(scratch, RIGHT_EMISSIONS * width + 4 * code), -1)
             flow = with_lane(turned, load(scratch, HANDED * width + row), -1)
@@ -168,192 +168,192 @@ def _settle_panel(task: Task, out: Outside, v: int, j: int, scratch: Floats, rig
 
 
 @inline
-def _note_right_emissions(task: Task, out: Outside, v: int, j: int) -> None:
+def _note_right_emissions(problem: Problem, out: Outside, v: int, j: int) -> None:
     """Gather, and clear, the posteriors of the panel that starts at j."""
-    code, codes = 0, task.present if depends_on_left(task, v) else 1
+    code, codes = 0, problem.present if depends_on_left(problem, v) else 1
     while codes:
         if codes & 1:
-            for stop in range(max(j, 1), min(j + 4, task.length + 1)):
+            for stop in range(max(j, 1), min(j + 4, problem.length + 1)):
                 probability = peek(out.by_code, 4 * code + stop - j)
-                _note_emission(task, out, v, RIGHT, stop - 1, probability)
-                if len(out.pairs) and task.states[v, TYPE] == MP:
-                    out.pairs[task.states[v, PAIR], code, code_at(task, stop - 1)] += probability
+                _note_emission(problem, out, v, RIGHT, stop - 1, probability)
+                if len(out.pairs) and problem.states[v, TYPE] == MP:
+                    out.pairs[problem.states[v, PAIR], code, code_at(problem, stop - 1)] += probability
             store(out.by_code, 4 * code, splat(0.0))
         code, codes = code + 1, codes >> 1
 
 
 @inline
-def _push_panel(task: Task, out: Outside, v: int, j: int, first: int, end: int, scratch: Floats) -> None:
+def _push_panel(problem: Problem, out: Outside, v: int, j: int, first: int, end: int, scratch: Floats) -> None:
     """Pass what flows from the rows [first, end) into the children's panel at j to them, and to the local end."""
-    plan, child, left = task.plan, task.states[v, FIRST], emits(task.states[v, TYPE], LEFT)
+    layout, child, left = problem.layout, problem.states[v, FIRST], emits(problem.states[v, TYPE], LEFT)
     flows = SPARE * scratch.shape[1] - 4 * left
     first, end = first + left, min(end + left, j + 4)
-    if task.weights[v, TO_END] > 0:
-        to_end, ended = splat(task.weights[v, TO_END] * power_of_two(scratch, -plan[v, SCALE])), splat(0.0)
+    if problem.weights[v, TO_END] > 0:
+        to_end, ended = splat(problem.weights[v, TO_END] * power_of_two(scratch, -layout[v, SCALE])), splat(0.0)
         i = first
         while i < end:
-            ending = load(scratch, flows + 4 * i) * load(task.loops, MARGIN + j - i) * to_end
+            ending = load(scratch, flows + 4 * i) * load(problem.loops, MARGIN + j - i) * to_end
             _add(out.end_changes, i, lane_sum(ending))
             ended, i = ended + ending, opaque(i + 1)
         store(out.end_changes, j, load(out.end_changes, j) - ended)
-    child_first, child_end = panel_rows(plan, task.cells, child, j)
+    child_first, child_end = panel_rows(layout, problem.cells, child, j)
     first, end = max(first, child_first), min(end, child_end)
-    for k in range(task.states[v, COUNT]):
-        weight, outside_at = child_deck(task, v, k)[1], panel_at(out.plan, child + k, j)
+    for k in range(problem.states[v, COUNT]):
+        weight, outside_at = child_deck(problem, v, k)[1], panel_at(out.layout, child + k, j)
         i = first if child + k != v else end
         while i < end:
             _add_vector(out.cells, outside_at + 4 * i, weight, load(scratch, flows + 4 * i))
             i = opaque(i + 1)
         if len(out.transitions):
-            count, i, inside_at = splat(0.0), first, panel_at(plan, child + k, j)
+            count, i, inside_at = splat(0.0), first, panel_at(layout, child + k, j)
             while i < end:
-                count = fma(load(scratch, flows + 4 * i), load(task.cells, inside_at + 4 * i), count)
+                count = fma(load(scratch, flows + 4 * i), load(problem.cells, inside_at + 4 * i), count)
                 i = opaque(i + 1)
             out.transitions[v, k] += lane_sum(count * weight)
 
 
 @helper
-def _push_deck(task: Task, out: Outside, v: int, scratch: Floats) -> None:
+def _push_deck(problem: Problem, out: Outside, v: int, scratch: Floats) -> None:
     """Pass a state's outside deck to its children, and gather its emissions, transitions and local ends."""
-    plan, kind, width = task.plan, task.states[v, TYPE], scratch.shape[1]
+    layout, kind, width = problem.layout, problem.states[v, TYPE], scratch.shape[1]
     right = emits(kind, RIGHT)
-    spread_left_emissions(task, v, scratch)
-    set_rows(out.by_row, 0, plan[v, I0], plan[v, I1], 0.0)
+    spread_left_emissions(problem, v, scratch)
+    set_rows(out.by_row, 0, layout[v, I0], layout[v, I1], 0.0)
     if right:
-        set_rows(scratch, HANDED * width, plan[v, I0], plan[v, I1], 0.0)
+        set_rows(scratch, HANDED * width, layout[v, I0], layout[v, I1], 0.0)
     first = end = 0
     probability = 0.0
-    for j in range(plan[v, J1] - 4, plan[v, J0] - 1, -4):
+    for j in range(layout[v, J1] - 4, layout[v, J0] - 1, -4):
         handed = probability if right else 0.0
         if not right:
             if kind == IL:
-                probability = _settle_panel(task, out, v, j, scratch, False, True)
+                probability = _settle_panel(problem, out, v, j, scratch, False, True)
             else:
-                probability = _settle_panel(task, out, v, j, scratch, False, False)
+                probability = _settle_panel(problem, out, v, j, scratch, False, False)
         else:
-            spread_right_emissions(task, v, j, scratch)
+            spread_right_emissions(problem, v, j, scratch)
             if kind == IR:
-                probability = _settle_panel(task, out, v, j, scratch, True, True)
+                probability = _settle_panel(problem, out, v, j, scratch, True, True)
             else:
-                probability = _settle_panel(task, out, v, j, scratch, True, False)
-            _note_right_emissions(task, out, v, j)
-        first, end = panel_rows(plan, task.cells, v, j)
+                probability = _settle_panel(problem, out, v, j, scratch, True, False)
+            _note_right_emissions(problem, out, v, j)
+        first, end = panel_rows(layout, problem.cells, v, j)
         if probability + handed > _NEGLIGIBLE:
-            _push_panel(task, out, v, j, first, end, scratch)
+            _push_panel(problem, out, v, j, first, end, scratch)
     # The first lane's residue leaves a cell in the panel before.
-    if right and plan[v, J0] and probability > _NEGLIGIBLE:
+    if right and layout[v, J0] and probability > _NEGLIGIBLE:
         for i in range(first, end):
             store(scratch, SPARE * width + 4 * i, with_lane(splat(0.0), load(scratch, HANDED * width + 4 * i), -1))
-        _push_panel(task, out, v, plan[v, J0] - 4, first, end, scratch)
+        _push_panel(problem, out, v, layout[v, J0] - 4, first, end, scratch)
     if emits(kind, LEFT):
-        for i in range(plan[v, I0], min(plan[v, I1], task.length)):
-            _note_emission(task, out, v, LEFT, i, lane_sum(load(out.by_row, 4 * i)))
+        for i in range(layout[v, I0], min(layout[v, I1], problem.length)):
+            _note_emission(problem, out, v, LEFT, i, lane_sum(load(out.by_row, 4 * i)))
 
 
 @helper
-def _push_bifurcation(task: Task, out: Outside, v: int, scratch: Floats) -> None:
+def _push_bifurcation(problem: Problem, out: Outside, v: int, scratch: Floats) -> None:
     """For each row, the left branch's row of inside values goes to `scratch`, and its outside values to `by_row`."""
-    plan, cells = task.plan, task.cells
-    left, right, factor = task.states[v, FIRST], task.states[v, COUNT], branch_factor(task, v)
-    for i in range(plan[v, I0], plan[v, I1]):
-        first_k, used = max(i, plan[right, I0]), False
-        for j in range(max(plan[v, J0], i & -4), plan[v, J1], 4):
-            flow = minimum(load(out.cells, panel_at(out.plan, v, j) + 4 * i), splat(_CEILING))
-            if lane_sum(flow * load(cells, panel_at(plan, v, j) + 4 * i)) < _NEGLIGIBLE:
+    layout, cells = problem.layout, problem.cells
+    left, right, factor = problem.states[v, FIRST], problem.states[v, COUNT], branch_factor(problem, v)
+    for i in range(layout[v, I0], layout[v, I1]):
+        first_k, used = max(i, layout[right, I0]), False
+        for j in range(max(layout[v, J0], i & -4), layout[v, J1], 4):
+            flow = minimum(load(out.cells, panel_at(out.layout, v, j) + 4 * i), splat(_CEILING))
+            if lane_sum(flow * load(cells, panel_at(layout, v, j) + 4 * i)) < _NEGLIGIBLE:
                 continue
             if not used:
                 used = True
-                set_rows(out.by_row, 0, first_k, plan[right, I1], 0.0)
-                for k in range(first_k, plan[right, I1]):
-                    poke(scratch, k, cell(plan, cells, left, i, k) * factor)
-            inside_at, outside_at = panel_at(plan, right, j), panel_at(out.plan, right, j)
-            k, end_k = splits(task, v, i, j)
+                set_rows(out.by_row, 0, first_k, layout[right, I1], 0.0)
+                for k in range(first_k, layout[right, I1]):
+                    poke(scratch, k, cell(layout, cells, left, i, k) * factor)
+            inside_at, outside_at = panel_at(layout, right, j), panel_at(out.layout, right, j)
+            k, end_k = splits(problem, v, i, j)
             while k < end_k:
                 _add_vector(out.by_row, 4 * k, flow, load(cells, inside_at + 4 * k))
                 _add_vector(out.cells, outside_at + 4 * k, flow, splat(peek(scratch, k)))
                 k = opaque(k + 1)
-        for k in range(first_k, plan[right, I1] if used else 0):
+        for k in range(first_k, layout[right, I1] if used else 0):
             _add_to_cell(out, left, i, k, lane_sum(load(out.by_row, 4 * k)) * factor)
 
 
 @inline
-def _push_branching_entry(task: Task, out: Outside, v: int, side: int, d: int, flow: float) -> None:
-    plan, cells, length = task.plan, task.cells, task.length
-    near, far = branches(task, v, side)
-    alone, both = flow * power_of_two(cells, plan[near, SCALE] - plan[v, SCALE]), flow * branch_factor(task, v)
-    i, j = line_span(side, d, length)
+def _push_branching_entry(problem: Problem, out: Outside, v: int, side: int, d: int, flow: float) -> None:
+    layout, cells, length = problem.layout, problem.cells, problem.length
+    near, far = branches(problem, v, side)
+    alone, both = flow * power_of_two(cells, layout[near, SCALE] - layout[v, SCALE]), flow * branch_factor(problem, v)
+    i, j = marginal_span(side, d, length)
     _add_to_cell(out, near, i, j, alone)
-    if plan[near, D0 + side] <= d < plan[near, D1 + side]:
-        _add(out.cells, out.plan[near, LINE + side] + d, alone)
-    for k in range(max(plan[far, D0 + side], 1), min(plan[far, D1 + side], d + 1)):
+    if layout[near, D0 + side] <= d < layout[near, D1 + side]:
+        _add(out.cells, out.layout[near, MARGINAL + side] + d, alone)
+    for k in range(max(layout[far, D0 + side], 1), min(layout[far, D1 + side], d + 1)):
         i, j = whole_part(side, d, k, length)
-        _add_to_cell(out, near, i, j, both * peek(cells, plan[far, LINE + side] + k))
-        _add(out.cells, out.plan[far, LINE + side] + k, both * cell(plan, cells, near, i, j))
+        _add_to_cell(out, near, i, j, both * peek(cells, layout[far, MARGINAL + side] + k))
+        _add(out.cells, out.layout[far, MARGINAL + side] + k, both * cell(layout, cells, near, i, j))
 
 
 @inline
-def _push_stepping_entry(task: Task, out: Outside, v: int, side: int, d: int, flow: float) -> None:
+def _push_stepping_entry(problem: Problem, out: Outside, v: int, side: int, d: int, flow: float) -> None:
     """`flow` has passed the state's emission, and d is what is left."""
-    plan, cells, length = task.plan, task.cells, task.length
-    kind, first = task.states[v, TYPE], task.states[v, FIRST]
-    i, j = line_span(side, d, length)
-    ending = flow * local_end(task, i, j) * task.weights[v, TO_END] * power_of_two(cells, -plan[v, SCALE])
+    layout, cells, length = problem.layout, problem.cells, problem.length
+    kind, first = problem.states[v, TYPE], problem.states[v, FIRST]
+    i, j = marginal_span(side, d, length)
+    ending = flow * local_end(problem, i, j) * problem.weights[v, TO_END] * power_of_two(cells, -layout[v, SCALE])
     out.end_changes[i] += ending
     out.end_changes[j] -= ending
-    for k in range(1 if first == v and not emits(kind, side) else 0, task.states[v, COUNT]):
+    for k in range(1 if first == v and not emits(kind, side) else 0, problem.states[v, COUNT]):
         child = first + k
-        if plan[child, D0 + side] <= d < plan[child, D1 + side]:
-            share = flow * task.weights[v, k] * power_of_two(cells, plan[child, SCALE] - plan[v, SCALE])
-            _add(out.cells, out.plan[child, LINE + side] + d, share)
-            below = peek(cells, plan[child, LINE + side] + d)
+        if layout[child, D0 + side] <= d < layout[child, D1 + side]:
+            share = flow * problem.weights[v, k] * power_of_two(cells, layout[child, SCALE] - layout[v, SCALE])
+            _add(out.cells, out.layout[child, MARGINAL + side] + d, share)
+            below = peek(cells, layout[child, MARGINAL + side] + d)
             if emits(kind, 1 - side):
                 _add_to_cell(out, child, i, j, share)
-                below += cell(plan, cells, child, i, j)
+                below += cell(layout, cells, child, i, j)
             if len(out.transitions):
                 out.transitions[v, k] += share * below
 
 
 @helper
-def _push_line(task: Task, out: Outside, v: int, side: int) -> None:
-    plan, kind = task.plan, task.states[v, TYPE]
-    for d in range(plan[v, D1 + side] - 1, max(plan[v, D0 + side], 1) - 1, -1):
-        flow = min(peek(out.cells, out.plan[v, LINE + side] + d), _CEILING)
-        probability = flow * peek(task.cells, plan[v, LINE + side] + d)
+def _push_line(problem: Problem, out: Outside, v: int, side: int) -> None:
+    layout, kind = problem.layout, problem.states[v, TYPE]
+    for d in range(layout[v, D1 + side] - 1, max(layout[v, D0 + side], 1) - 1, -1):
+        flow = min(peek(out.cells, out.layout[v, MARGINAL + side] + d), _CEILING)
+        probability = flow * peek(problem.cells, layout[v, MARGINAL + side] + d)
         if probability < _NEGLIGIBLE:
             continue
         if kind == B:
-            _push_branching_entry(task, out, v, side, d, flow)
+            _push_branching_entry(problem, out, v, side, d, flow)
             continue
         own = emits(kind, side)
         if own:
-            residue = outer_residue(side, d, task.length)
-            _note_emission(task, out, v, side, residue, probability)
-            flow *= emission(task, v, side, residue)
+            residue = outer_residue(side, d, problem.length)
+            _note_emission(problem, out, v, side, residue, probability)
+            flow *= emission(problem, v, side, residue)
         if d > own:
-            _push_stepping_entry(task, out, v, side, d - own, flow)
+            _push_stepping_entry(problem, out, v, side, d - own, flow)
 
 
 @helper
-def _begin(task: Task, out: Outside, v: int, mode: int, flow: float) -> None:
+def _begin(problem: Problem, out: Outside, v: int, mode: int, flow: float) -> None:
     """Add the flow from the root into an entry state."""
-    plan, length = out.plan, task.length
+    layout, length = out.layout, problem.length
     if mode == MODE_J:
         _add_to_cell(out, v, 0, length, flow)
     elif mode != MODE_T:
         side = LEFT if mode == MODE_L else RIGHT
-        if plan[v, D1 + side] > length:
-            _add(out.cells, plan[v, LINE + side] + length, flow)
-    elif task.states[v, TYPE] == B:
-        left, right = task.states[v, FIRST], task.states[v, COUNT]
-        for k in range(plan[left, D0 + RIGHT], plan[left, D1 + RIGHT]):
-            before, after = middle_part(task, v, k)
+        if layout[v, D1 + side] > length:
+            _add(out.cells, layout[v, MARGINAL + side] + length, flow)
+    elif problem.states[v, TYPE] == B:
+        left, right = problem.states[v, FIRST], problem.states[v, COUNT]
+        for k in range(layout[left, D0 + RIGHT], layout[left, D1 + RIGHT]):
+            before, after = middle_part(problem, v, k)
             if before > 0 and after > 0:
-                _add(out.cells, plan[left, LINE + RIGHT] + k, flow * branch_factor(task, v) * after)
-                _add(out.cells, plan[right, LINE + LEFT] + length - k, flow * branch_factor(task, v) * before)
+                _add(out.cells, layout[left, MARGINAL + RIGHT] + k, flow * branch_factor(problem, v) * after)
+                _add(out.cells, layout[right, MARGINAL + LEFT] + length - k, flow * branch_factor(problem, v) * before)
 
 
 @lean_kernel
-def fill_outside(task: Task, out: Outside, begin_bits: Floats, mode: int, scratch: Floats) -> None:
+def fill_outside(problem: Problem, out: Outside, begin_bits: Floats, mode: int, scratch: Floats) -> None:
     """Gather posteriors and counts over the parses of one mode, given a kept Inside matrix.
 
     begin_bits: [M], the score for entering at each state, less the total of that mode. Parses cover the whole
@@ -361,20 +361,20 @@ def fill_outside(task: Task, out: Outside, begin_bits: Floats, mode: int, scratc
     """
     float_mode = set_float_mode(FLUSH_DENORMALS)
     _clear(out, 0)
-    for v in range(len(task.states)):
-        kind, first, count = task.states[v, TYPE], task.states[v, FIRST], task.states[v, COUNT]
+    for v in range(len(problem.states)):
+        kind, first, count = problem.states[v, TYPE], problem.states[v, FIRST], problem.states[v, COUNT]
         if kind == E:
             continue
-        if task.states[v, IS_MAIN]:
+        if problem.states[v, IS_MAIN]:
             for k in range(2 if kind == B else count):
                 _clear(out, count if kind == B and k else first + k)
         if begin_bits[v] > -np.inf:
-            _begin(task, out, v, mode, min(np.exp2(begin_bits[v] + task.plan[v, SCALE]), _CEILING))
+            _begin(problem, out, v, mode, min(np.exp2(begin_bits[v] + problem.layout[v, SCALE]), _CEILING))
         for side in range(2):
-            if task.plan[v, D1 + side]:
-                _push_line(task, out, v, side)
+            if problem.layout[v, D1 + side]:
+                _push_line(problem, out, v, side)
         if kind == B:
-            _push_bifurcation(task, out, v, scratch)
+            _push_bifurcation(problem, out, v, scratch)
         else:
-            _push_deck(task, out, v, scratch)
+            _push_deck(problem, out, v, scratch)
     set_float_mode(float_mode)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cmkit.kernels.codes import IL, IR, MATL, MATP, MATR, ML, MP, MR, B, E
 from cmkit.kernels.runtime.jit import lean_kernel
 
-#: What a parse does at a column or in a gap. Across a bifurcation, the neighbour is not known.
+#: What a parse does at a column or in a boundary. Across a bifurcation, the neighbour is not known.
 MATCHED, INSERTED, DELETED, UNKNOWN = range(4)
 
 
@@ -20,14 +20,15 @@ def count_steps(
 ) -> None:
     """Push probability from the root down, remembering what stands directly to the left and right of each subtree.
 
-    states: [M, 6], each state's type, its node's type, first child, child count, and the gaps at its left and right.
+    states: [M, 6], each state's type, its node's type, first child, child count, and the boundaries at its left and
+    right.
     arrivals: zeros [M, 4, 4] for working. visits: [M], set to the expected visits of each state.
-    steps: zeros [gaps, 4, 4]; gains the expected number of steps from each kind to each kind in each gap.
+    steps: zeros [boundaries, 4, 4]; gains the expected number of steps from each kind to each kind in each boundary.
     """
     arrivals[0, MATCHED, MATCHED] = 1.0
     for v in range(len(states)):
         kind, node, first, count = states[v, 0], states[v, 1], states[v, 2], states[v, 3]
-        left_gap, right_gap = states[v, 4], states[v, 5]
+        left_boundary, right_boundary = states[v, 4], states[v, 5]
         is_insert = kind == IL or kind == IR
         repeats = 1.0 / max(1.0 - transitions[v, 0], 1e-9) if is_insert else 1.0
         visits[v] = 0.0
@@ -37,14 +38,14 @@ def count_steps(
                 visits[v] += mass * repeats
                 if kind == IL or (not is_insert and (node == MATP or node == MATL)):
                     left = INSERTED if is_insert else MATCHED if kind == MP or kind == ML else DELETED
-                    steps[left_gap, outer_left, left] += mass
+                    steps[left_boundary, outer_left, left] += mass
                 if kind == IR or (not is_insert and (node == MATP or node == MATR)):
                     right = INSERTED if is_insert else MATCHED if kind == MP or kind == MR else DELETED
-                    steps[right_gap, right, outer_right] += mass
+                    steps[right_boundary, right, outer_right] += mass
                 if is_insert:
-                    steps[left_gap if kind == IL else right_gap, INSERTED, INSERTED] += mass * (repeats - 1.0)
+                    steps[left_boundary if kind == IL else right_boundary, INSERTED, INSERTED] += mass * (repeats - 1.0)
                 if kind == E:
-                    steps[left_gap, left, right] += mass
+                    steps[left_boundary, left, right] += mass
                 elif kind == B:
                     arrivals[first, left, UNKNOWN] += mass
                     arrivals[count, UNKNOWN, right] += mass

@@ -4,14 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.hmm.forward import total_bits
-from cmkit.kernels.hmm.windows import END, PIECE, START, Windows, put
+from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows, put
 from cmkit.kernels.runtime.jit import helper, kernel
-
-#: A cluster of alignments is an envelope if this many hits are expected in it.
-_LEAST_HITS = 0.2
-#: The share of a cluster's alignments that may begin before its envelope, and the share that may end after it.
-_TAIL = 0.01
 
 
 @helper
@@ -41,13 +37,20 @@ def _crossing(counts: Floats, first: int, last: int, level: float) -> int:
 
 @kernel
 def envelopes(
-    windows: Windows, forward: Singles, backward: Singles, offsets: NDArray[np.int64], prior: float
+    windows: Windows,
+    forward: Singles,
+    backward: Singles,
+    offsets: NDArray[np.int64],
+    prior: float,
+    least_hits: float,
+    tail: float,
 ) -> tuple[Windows, Floats]:
-    """The envelopes of each window, and their raw scores, from the gains of a run of `forward` in each direction.
+    """The envelopes of each window, and their raw scores, from the hit_odds of a run of `forward` in each direction.
 
     Beginnings and ends are paired off in order, by their expected counts. A beginning joins the current cluster if
     it lies before the middle of the cluster's mean alignment. Tandem copies thus get an envelope each, even if no
-    residue lies between them.
+    residue lies between them. A cluster is an envelope if `least_hits` are expected in it, and may leave out a share
+    `tail` of its alignments at each end.
     """
     longest = 0
     for window in range(len(windows)):
@@ -63,12 +66,12 @@ def envelopes(
         for residue in range(residues + 1):
             hits = begun[residue] - begun[first]
             if residue == residues or residue * hits > middles:
-                if hits >= _LEAST_HITS:
-                    start = _crossing(begun, first + 1, residue, begun[first] + _TAIL * hits) - 1
-                    end = _crossing(ended, start + 1, residues, begun[residue] - _TAIL * hits)
+                if hits >= least_hits:
+                    start = _crossing(begun, first + 1, residue, begun[first] + tail * hits) - 1
+                    end = _crossing(ended, start + 1, residues, begun[residue] - tail * hits)
                     bits[count] = total_bits(forward, offset + start, offset + end, prior)
                     origin = windows[window, START]
-                    count = put(found, count, origin + start, origin + end, windows[window, PIECE])
+                    count = put(found, count, origin + start, origin + end, windows[window, CHUNK])
                 first, middles = residue, 0.0
             if residue < residues:
                 partner = _crossing(ended, partner, residues, (begun[residue] + begun[residue + 1]) / 2)
@@ -77,17 +80,17 @@ def envelopes(
 
 
 @kernel
-def anchored_lengths(gains: Singles, offsets: NDArray[np.int64]) -> NDArray[np.int64]:
-    """How many residues of each window hold nearly all the alignments of an anchored `forward` with prior 1."""
+def anchored_lengths(hit_odds: Singles, offsets: NDArray[np.int64], tail: float) -> NDArray[np.int64]:
+    """How many residues of each window hold all but `tail` of the alignments of an anchored `forward` with prior 1."""
     lengths = np.empty(len(offsets) - 1, np.int64)
     for window in range(len(lengths)):
         start, end = offsets[window], offsets[window + 1]
         # Read from the far end, where `earlier` is the total before a residue as a share of the final total.
-        alignments = 1 - 1 / (1 + np.exp2(min(total_bits(gains, start, end, 1.0), 500.0)))
+        alignments = 1 - 1 / (1 + np.exp2(min(total_bits(hit_odds, start, end, 1.0), 500.0)))
         earlier = 1.0
         while end > start + 1:
-            earlier /= 1 + gains[end - 1]
-            if 1 - earlier > _TAIL * alignments:
+            earlier /= 1 + hit_odds[end - 1]
+            if 1 - earlier > tail * alignments:
                 break
             end -= 1
         lengths[window] = end - start
@@ -116,15 +119,13 @@ def composition_bits(codes: NDArray[np.uint8], windows: Windows, odds: Floats, p
 
 
 @kernel
-def skew_bits(codes: NDArray[np.uint8], windows: Windows) -> Floats:
-    """The log odds of each window's plain bases under their own frequencies, as in the null3 correction."""
-    bits, counts = np.zeros(len(windows)), np.empty(5)
+def window_null3_bits(codes: NDArray[np.uint8], windows: Windows, null_bits: Floats, omega: float) -> Floats:
+    """The null3 correction for the plain bases of each window."""
+    bits, counts = np.empty(len(windows)), np.empty(5)
     for window in range(len(windows)):
         for base in range(5):
-            counts[base] = 1e-9
+            counts[base] = 0.0
         for residue in range(windows[window, START], windows[window, END]):
             counts[min(codes[residue], 4)] += 1
-        total = counts[0] + counts[1] + counts[2] + counts[3]
-        for base in range(4):
-            bits[window] += counts[base] * np.log2(4 * counts[base] / total)
+        bits[window] = null3_bits((counts[0], counts[1], counts[2], counts[3]), null_bits, omega)
     return bits

@@ -78,15 +78,15 @@ def forward(
     total[i] = total[i - 1] * (1 + prior * gain[i])
 
     So `total` sums over any number of hits, each weighted by `prior`. An anchored hit must begin with the first
-    residue. table: float32[columns, WIDTH]. No window may be empty. Returns the gains; the offsets
-    int64[n + 1] of each window's among them; and float32[gains, taps], onward[i, k] / total[i - 1] for the columns k
+    residue. table: float32[columns, WIDTH]. No window may be empty. Returns the hit_odds; the offsets
+    int64[n + 1] of each window's among them; and float32[hit_odds, taps], onward[i, k] / total[i - 1] for the columns k
     in `taps`. A window's rows are in the order of reading, which is from its end if `backwards`.
     """
     offsets = np.zeros(len(windows) + 1, np.int64)
     for window in range(len(windows)):
         offsets[window + 1] = offsets[window] + windows[window, END] - windows[window, START]
-    gains = np.empty(offsets[len(windows)], np.float32)
-    tapped = np.empty((len(gains), len(taps)), np.float32)
+    hit_odds = np.empty(offsets[len(windows)], np.float32)
+    tapped = np.empty((len(hit_odds), len(taps)), np.float32)
     room = np.zeros(2 * LANES * len(table) + 16, np.float32)
     cells = room[line_start(room) :]
     residues, schedule = np.empty(BLOCK * LANES, np.uint32), np.zeros((3, LANES), np.int64)
@@ -134,17 +134,17 @@ def forward(
         for lane in range(LANES):
             first = offsets[schedule[WINDOW, lane]] + schedule[DONE, lane]
             for row in range(min(schedule[LEFT, lane], BLOCK)):
-                poke(gains, first + row, peek(endings, row * LANES + lane))
+                poke(hit_odds, first + row, peek(endings, row * LANES + lane))
     set_float_mode(mode)
-    return gains, offsets, tapped
+    return hit_odds, offsets, tapped
 
 
 @helper
-def total_bits(gains: Singles, start: int, end: int, prior: float) -> float:
-    """The score of one hit or more that end among gains[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
+def total_bits(hit_odds: Singles, start: int, end: int, prior: float) -> float:
+    """The score of one hit or more that end among hit_odds[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
     excess = bits = 0.0
     for at in range(start, end):
-        gain = prior * peek(gains, at)
+        gain = prior * peek(hit_odds, at)
         excess = excess * (1 + gain) + gain
         if excess > 2.0**500:
             excess, bits = excess * 2.0**-400, bits + 400
@@ -152,9 +152,9 @@ def total_bits(gains: Singles, start: int, end: int, prior: float) -> float:
 
 
 @kernel
-def window_bits(gains: Singles, offsets: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
+def window_bits(hit_odds: Singles, offsets: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
     """`total_bits` of each window."""
     bits = np.empty(len(offsets) - 1)
     for window in range(len(bits)):
-        bits[window] = total_bits(gains, offsets[window], offsets[window + 1], prior)
+        bits[window] = total_bits(hit_odds, offsets[window], offsets[window + 1], prior)
     return bits

@@ -2,7 +2,7 @@
 
 Scores are int8, counted up from FLOOR, so that a saturating addition also starts an alignment afresh. A cell that
 reaches the threshold, with residue i in column k, is a seed. It opens the window from i - reach[k, 0] to
-i + reach[k, 1], clipped to its piece.
+i + reach[k, 1], clipped to its chunk.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.kernels.arrays import Indices
-from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, PIECE, START, WINDOW, Windows, advance, line_start, put
+from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start, put
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
 from cmkit.kernels.runtime.jit import helper, inline, kernel
 from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, load, maximum, minimum, peek, poke, splat, store
@@ -29,12 +29,12 @@ _DEGENERATE = -128
 
 @helper
 def _sow(
-    found: Windows, count: int, last: int, edges: Indices, piece: int, residue: int, column: int, reach: Indices
+    found: Windows, count: int, last: int, edges: Indices, chunk: int, residue: int, column: int, reach: Indices
 ) -> int:
     """Widen window `last` if it overlaps the seed's, or else write row `count`. Returns the row that was used."""
-    start, end = max(residue - reach[column, 0], edges[piece]), min(residue + reach[column, 1], edges[piece + 1])
+    start, end = max(residue - reach[column, 0], edges[chunk]), min(residue + reach[column, 1], edges[chunk + 1])
     if last < 0 or start >= found[last, END] or end <= found[last, START]:
-        put(found, count, start, end, piece)
+        put(found, count, start, end, chunk)
         return count
     found[last, START], found[last, END] = min(start, found[last, START]), max(end, found[last, END])
     return last
@@ -85,14 +85,14 @@ def _best_step(table: Bytes, pairs: Bytes, first: int, start: int, end: int) -> 
 
 @kernel
 def ungapped_seeds(codes: NDArray[np.uint8], edges: Indices, table: Bytes, threshold: int, reach: Indices) -> Windows:
-    """Windows round the best ungapped segment of each diagonal of each piece, if it scores at least `threshold`.
+    """Windows round the best ungapped segment of each diagonal of each chunk, if it scores at least `threshold`.
 
     Columns are scored two at a time: table[s, 4 a + b] is the score of residues a, b in columns 2 s, 2 s + 1. A pair
     with a degenerate residue scores 0. Lanes are adjacent diagonals. The windows may overlap, and are in no order.
     """
     columns, limit = 2 * len(table), splat(np.int8(FLOOR + threshold - 1))
     pairs, found = np.empty(_TILE + columns, np.int8), np.empty((_GROUP, 3), np.int64)
-    count, last, first_piece = 0, -1, 0
+    count, last, first_chunk = 0, -1, 0
     for tile in range(-columns, len(codes), _TILE):
         _code_pairs(codes, tile, pairs)
         for group in range(0, min(_TILE, len(codes) - tile), _GROUP):
@@ -102,21 +102,21 @@ def ungapped_seeds(codes: NDArray[np.uint8], edges: Indices, table: Bytes, thres
                 while seeded:
                     place = group + 2 * LANES * half + lowest_lane(seeded)
                     seeded &= seeded - 1
-                    # The sweep ran across the edges of pieces, so each piece's share is scored again on its own.
+                    # The sweep ran across the edges of chunks, so each chunk's share is scored again on its own.
                     diagonal = tile + place
-                    while first_piece + 1 < len(edges) and edges[first_piece + 1] <= diagonal:
-                        first_piece += 1
-                    piece = first_piece
-                    while piece + 1 < len(edges) and edges[piece] < diagonal + columns:
-                        start = max((edges[piece] - diagonal + 1) // 2, 0)
-                        end = min((edges[piece + 1] - diagonal) // 2, len(table))
+                    while first_chunk + 1 < len(edges) and edges[first_chunk + 1] <= diagonal:
+                        first_chunk += 1
+                    chunk = first_chunk
+                    while chunk + 1 < len(edges) and edges[chunk] < diagonal + columns:
+                        start = max((edges[chunk] - diagonal + 1) // 2, 0)
+                        end = min((edges[chunk + 1] - diagonal) // 2, len(table))
                         score, step = _best_step(table, pairs, place, start, end)
                         if score >= threshold:
                             if count == len(found):
                                 found = _doubled(found)
-                            last = _sow(found, count, last, edges, piece, diagonal + 2 * step, 2 * step, reach)
+                            last = _sow(found, count, last, edges, chunk, diagonal + 2 * step, 2 * step, reach)
                             count = max(count, last + 1)
-                        piece += 1
+                        chunk += 1
     return found[:count]
 
 
@@ -124,7 +124,7 @@ def ungapped_seeds(codes: NDArray[np.uint8], edges: Indices, table: Bytes, thres
 def _doubled(windows: Windows) -> Windows:
     larger = np.empty((2 * len(windows), 3), np.int64)
     for row in range(len(windows)):
-        put(larger, row, windows[row, START], windows[row, END], windows[row, PIECE])
+        put(larger, row, windows[row, START], windows[row, END], windows[row, CHUNK])
     return larger
 
 
@@ -252,7 +252,7 @@ def _sow_row(
             window = schedule[WINDOW, lane]
             residue = windows[window, START] + schedule[DONE, lane] + row
             if row < schedule[LEFT, lane]:
-                last[lane] = _sow(found, count, last[lane], edges, windows[window, PIECE], residue, column, reach)
+                last[lane] = _sow(found, count, last[lane], edges, windows[window, CHUNK], residue, column, reach)
                 count = max(count, last[lane] + 1)
         column += 1
     return count

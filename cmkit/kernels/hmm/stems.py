@@ -8,11 +8,6 @@ from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.kernels.runtime.jit import helper, kernel
 from cmkit.kernels.runtime.vector import peek
 
-#: A place of an arm is tried if it is at least this probable. So an arm has at most 1 / _LEAST_CHANCE places.
-_LEAST_CHANCE = 0.002
-#: Added to every stem's mean ratio, since a homolog may have lost the stem.
-_LEAST_RATIO = 0.01
-
 
 @helper
 def _arm_places(
@@ -23,13 +18,14 @@ def _arm_places(
     odds: Floats,
     places: Indices,
     chances: Floats,
+    least_chance: float,
 ) -> int:
     """List the likely residues of an arm's anchor column, and return their number."""
     count, last, arms = 0, len(codes) - 1, before.shape[1]
     for residue in range(1, last):
         chance = np.float64(peek(before, (residue - 1) * arms + arm)) * peek(after, (last - residue - 1) * arms + arm)
         chance *= peek(odds, min(peek(codes, residue), 4))
-        if chance >= _LEAST_CHANCE and count < len(places):
+        if chance >= least_chance and count < len(places):
             places[count], chances[count] = residue, chance
             count += 1
     return count
@@ -46,6 +42,8 @@ def stem_bits(
     anchor_odds: Floats,
     stems: Indices,
     ratios: Floats,
+    least_chance: float,
+    least_ratio: float,
 ) -> Floats:
     """For each window, the sum over stems of log2 of the stem's mean ratio, as if arms were placed independently.
 
@@ -54,10 +52,10 @@ def stem_bits(
     where `before` and `after` are taps of `forward` in each direction at the anchor's neighbours.
     stems: int64[n, 3], the pairs [start, end) among `ratios` and the anchor's. ratios: float64[pairs, 5, 5], the
     probability of two residues as a pair over that as single ones. A stem has ratio 1 if an anchor is deleted, or is
-    the hit's first or last match.
+    the hit's first or last match. An arm is tried where it has `least_chance`, and `least_ratio` is added to each mean.
     """
     bits = np.zeros(len(windows))
-    room = int(1 / _LEAST_CHANCE)
+    room = int(1 / least_chance)
     places, chances, odds = np.empty((2, room), np.int64), np.empty((2, room)), np.empty(5)
     counts = np.empty(2, np.int64)
     for window in range(len(windows)):
@@ -68,9 +66,11 @@ def stem_bits(
                 for code in range(5):
                     odds[code] = anchor_odds[2 * stem + side, code] / totals[window]
                 arm = 2 * stem + side
-                counts[side] = _arm_places(residues, own_before, own_after, arm, odds, places[side], chances[side])
+                counts[side] = _arm_places(
+                    residues, own_before, own_after, arm, odds, places[side], chances[side], least_chance
+                )
             first, end, anchor = stems[stem, 0], stems[stem, 1], stems[stem, 2]
-            mean, nowhere = _LEAST_RATIO, 1.0
+            mean, nowhere = least_ratio, 1.0
             for one in range(counts[0]):
                 for other in range(counts[1]):
                     left, right = places[0, one] - anchor + first, places[1, other] + anchor - first

@@ -1,6 +1,6 @@
 """Windows of a batch, and how they are dealt out to the lanes of a vector.
 
-A list of windows is int64[n, 3]: the residues [start, end) and the piece that holds them.
+A list of windows is int64[n, 3]: the residues [start, end) and the chunk that holds them.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from cmkit.kernels.runtime.jit import helper, inline, kernel
 
 Windows = NDArray[np.int64]
 
-START, END, PIECE = range(3)
+START, END, CHUNK = range(3)
 #: Lanes take up new windows only after this many residues.
 BLOCK = 16
 #: The rows of a schedule: each lane's window, and how many of its residues are done and left.
@@ -64,7 +64,7 @@ def merge(windows: Windows, order: NDArray[np.int64], longest: int, overlap: int
         if count and start < joined[count - 1, END]:
             joined[count - 1, END] = max(joined[count - 1, END], end)
         elif end > start:
-            count = put(joined, count, start, end, windows[window, PIECE])
+            count = put(joined, count, start, end, windows[window, CHUNK])
     step = longest - overlap
     parts = np.empty((count + residues // step, 3), np.int64)
     made = 0
@@ -73,5 +73,5 @@ def merge(windows: Windows, order: NDArray[np.int64], longest: int, overlap: int
         shares = max((span + step - 1) // step, 1)
         for share in range(shares):
             end = start + span * (share + 1) // shares + overlap
-            made = put(parts, made, start + span * share // shares, end, joined[window, PIECE])
+            made = put(parts, made, start + span * share // shares, end, joined[window, CHUNK])
     return parts[:made]

@@ -1,4 +1,4 @@
-"""From the scores of all subsequences to hits: the composition correction, and the choice among overlaps."""
+"""From the scores of all subsequences to hits, with the composition correction."""
 
 import math
 from typing import Any
@@ -17,7 +17,7 @@ START, END, SCORE, BIAS = range(4)
 
 @helper
 def _null3_bits(counts: np.ndarray, start: int, end: int, null3: tuple[Any, Any, float]) -> float:
-    """log2(1 + omega 2^S), where S is the score of the residues under their own composition."""
+    """`cm.null3` from a table of logarithms, since a scan corrects many scores for each residue."""
     entropies, null_bits, omega_bits = null3
     total, bits = 0, omega_bits
     for base in range(4):
@@ -86,20 +86,3 @@ def _add(found: np.ndarray, count: int, start: int, end: int, bits: float, bias:
     if count < len(found):
         found[count, START], found[count, END], found[count, SCORE], found[count, BIAS] = start, end, bits, bias
     return count + 1
-
-
-@lean_kernel
-def choose_apart(ranked: np.ndarray, is_covered: np.ndarray, is_chosen: np.ndarray) -> None:
-    """Go down the hits float64[n, 4], choosing each that shares no residue with one already chosen.
-
-    is_covered: bool[residues] and is_chosen: bool[n] must start as False.
-    """
-    for hit in range(len(ranked)):
-        start, end = int(ranked[hit, START]), int(ranked[hit, END])
-        at = end if not is_covered[start] else start + 1
-        while at > start and not is_covered[at - 1]:
-            at -= 1
-        if at == start:
-            is_chosen[hit] = True
-            for at in range(start, end):
-                is_covered[at] = True

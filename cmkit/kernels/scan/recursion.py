@@ -1,4 +1,4 @@
-"""CYK and Inside for every subsequence of a stretch of sequence, in float32 vectors.
+"""CYK and Inside for every subsequence of a chunk of sequence, in float32 vectors.
 
 Cell (d, j) is the subsequence of d residues that ends before column j, and the lanes are adjacent j. Going from the
 last node to the first, all states of a node are computed together, from the split states y of the node below:
@@ -20,20 +20,20 @@ import numpy as np
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATP, MATR, ROOT
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
 from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, load, peek, poke, set_float_mode, splat, store, where_greater
-from cmkit.kernels.scan.semirings import Ring, better, gather, pick, times
+from cmkit.kernels.scan.semirings import Semiring, better, gather, pick, times
 
 LANES = 8
 #: The columns of a tile.
 TILE = 64
 #: A bifurcation is computed this many rows at a time, so a deck has as many spare rows before and after its band.
 BLOCK = 12
-#: Blocks read a little beyond the cells that they need. This many columns at each end of a stretch absorb that.
+#: Blocks read a little beyond the cells that they need. This many columns at each end of a chunk absorb that.
 MARGIN = 16
 #: The residue codes, and the room for them in a table of emission scores.
 CODES, CODE_ROOM = 18, 24
 
-#: The columns of `Plan.nodes`. DECK is the row of `Workspace.decks` for d = 0, RIGHT a BIF's right branch, and PAIR
-#: the place in `Plan.pairs`.
+#: The columns of `ScanTables.nodes`. DECK is the row of `Workspace.decks` for d = 0, RIGHT a BIF's right branch, and
+#: PAIR the place in `ScanTables.pairs`.
 TYPE, LEAST, GREATEST, DECK, RIGHT, PAIR = range(6)
 #: The states of a node. SILENT is D, S, B or E; MAIN is MP, ML or MR; LONE_L and LONE_R are the ML and MR of a MATP.
 SILENT, MAIN, LONE_L, LONE_R, INSERT_L, INSERT_R = range(6)
@@ -44,8 +44,8 @@ KEPT_ROWS, ROW_ROOM = 4, LANES + TILE
 _ROW_SET = 6 * ROW_ROOM
 
 
-class Plan(NamedTuple):
-    """A model in one ring. Nodes are in preorder; states that a node lacks are impossible."""
+class ScanTables(NamedTuple):
+    """A model in one semiring. Nodes are in preorder; states that a node lacks are impossible."""
 
     nodes: Any  # int64[nodes, 6]
     transitions: Any  # float32[nodes, 6 (from), 6 (to)]
@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     one: Any  # float32: the score of a certainty
 
 
-class Stretch(NamedTuple):
+class ScanChunk(NamedTuple):
     """A run of whole tiles. Column j follows the residue codes[origin + j - 1]."""
 
     codes: Any  # int32[origin + columns], with origin > window
@@ -116,7 +116,7 @@ def _look_up(
 def _look_up_pairs(
     emitted: np.ndarray,
     to: int,
-    plan: Plan,
+    tables: ScanTables,
     node: int,
     pair: int,
     codes: np.ndarray,
@@ -127,18 +127,18 @@ def _look_up_pairs(
     """The scores of one row of pairs."""
     if is_plain:
         table = (node * 6 + MAIN) * CODE_ROOM
-        low, high = load(plan.singles, table), load(plan.singles, table + LANES)
+        low, high = load(tables.singles, table), load(tables.singles, table + LANES)
         for j in range(0, TILE, LANES):
             both = load(codes, left + j) * splat(np.int32(4)) + load(codes, right + j)
             store(emitted, to + j, where_greater(both, splat(np.int32(7)), pick(high, both), pick(low, both)))
     else:
         for j in range(TILE):
             both = peek(codes, left + j) * CODES + peek(codes, right + j)
-            poke(emitted, to + j, peek(plan.pairs, pair * CODES * CODES + both))
+            poke(emitted, to + j, peek(tables.pairs, pair * CODES * CODES + both))
 
 
 @inline
-def _moves(transitions: np.ndarray, node: int, state: int) -> Any:
+def _transitions(transitions: np.ndarray, node: int, state: int) -> Any:
     at = (node * 6 + state) * 6
     return (
         splat(peek(transitions, at)),
@@ -151,32 +151,34 @@ def _moves(transitions: np.ndarray, node: int, state: int) -> Any:
 
 
 @inline
-def _onward(ring: Ring, total: Any, moves: Any, below: Any, above_pair: bool) -> Any:
-    """`total` and the moves to the split states below, all but that to the silent one."""
-    total = gather(ring, total, moves[MAIN], below[MAIN])
+def _onward(semiring: Semiring, total: Any, transitions: Any, below: Any, above_pair: bool) -> Any:
+    """`total` and the transitions to the split states below, all but that to the silent one."""
+    total = gather(semiring, total, transitions[MAIN], below[MAIN])
     if above_pair:
-        total = gather(ring, total, moves[LONE_L], below[LONE_L])
-        total = gather(ring, total, moves[LONE_R], below[LONE_R])
+        total = gather(semiring, total, transitions[LONE_L], below[LONE_L])
+        total = gather(semiring, total, transitions[LONE_R], below[LONE_R])
     return total
 
 
 @inline
-def _inward(ring: Ring, total: Any, moves: Any, inserts: Any, is_paired: bool) -> Any:
-    """`total` and the moves to the node's own inserts."""
-    total = gather(ring, total, moves[INSERT_L], inserts[0])
-    return gather(ring, total, moves[INSERT_R], inserts[1]) if is_paired else total
+def _inward(semiring: Semiring, total: Any, transitions: Any, inserts: Any, is_paired: bool) -> Any:
+    """`total` and the transitions to the node's own inserts."""
+    total = gather(semiring, total, transitions[INSERT_L], inserts[0])
+    return gather(semiring, total, transitions[INSERT_R], inserts[1]) if is_paired else total
 
 
 @inline
-def _sum_moves(ring: Ring, total: Any, moves: Any, below: Any, inserts: Any, is_paired: bool, above_pair: bool) -> Any:
-    return _inward(ring, _onward(ring, total, moves, below, above_pair), moves, inserts, is_paired)
+def _sum_transitions(
+    semiring: Semiring, total: Any, transitions: Any, below: Any, inserts: Any, is_paired: bool, above_pair: bool
+) -> Any:
+    return _inward(semiring, _onward(semiring, total, transitions, below, above_pair), transitions, inserts, is_paired)
 
 
 @inline
 def _run_rows(
-    ring: Ring,
-    plan: Plan,
-    stretch: Stretch,
+    semiring: Semiring,
+    tables: ScanTables,
+    chunk: ScanChunk,
     work: Workspace,
     node: int,
     tile: int,
@@ -189,22 +191,25 @@ def _run_rows(
     """Replace the planes of the node below with this node's, and enter its main state in the root's deck."""
     planes, recent, emitted, carried, root = work.planes, work.recent, work.emitted, work.carried, work.root
     plane, room = planes.shape[1] * TILE, emitted.shape[1]
-    silent, main = _moves(plan.transitions, node, SILENT), _moves(plan.transitions, node, MAIN)
-    lone_l, lone_r = _moves(plan.transitions, node, LONE_L), _moves(plan.transitions, node, LONE_R)
-    insert_l, insert_r = _moves(plan.transitions, node, INSERT_L), _moves(plan.transitions, node, INSERT_R)
-    begin, may_begin = splat(peek(plan.begins, node)), node > 0 and peek(plan.begins, node) > ring.zero
-    floor, silent_end, main_end = splat(plan.floor), splat(plan.ends[node, SILENT]), splat(plan.ends[node, MAIN])
-    on_right = 1 if plan.nodes[node, TYPE] == MATR else 0
-    first, is_plain, pair = stretch.origin + tile * TILE, stretch.is_plain[tile], plan.nodes[node, PAIR]
+    silent, main = _transitions(tables.transitions, node, SILENT), _transitions(tables.transitions, node, MAIN)
+    lone_l, lone_r = _transitions(tables.transitions, node, LONE_L), _transitions(tables.transitions, node, LONE_R)
+    insert_l, insert_r = (
+        _transitions(tables.transitions, node, INSERT_L),
+        _transitions(tables.transitions, node, INSERT_R),
+    )
+    begin, may_begin = splat(peek(tables.begins, node)), node > 0 and peek(tables.begins, node) > semiring.zero
+    floor, silent_end, main_end = splat(tables.floor), splat(tables.ends[node, SILENT]), splat(tables.ends[node, MAIN])
+    on_right = 1 if tables.nodes[node, TYPE] == MATR else 0
+    first, is_plain, pair = chunk.origin + tile * TILE, chunk.is_plain[tile], tables.nodes[node, PAIR]
     for d in range(least, greatest + 1):
         now = (d & 3) * _ROW_SET + LANES
         last, second_last = ((d - 1) & 3) * _ROW_SET + LANES, ((d - 2) & 3) * _ROW_SET + LANES
-        loop = splat(peek(plan.end_loops, d))
-        silent_start = better(ring, times(ring, silent_end, loop), floor)
-        main_start = better(ring, times(ring, main_end, loop), floor)
+        loop = splat(peek(tables.end_loops, d))
+        silent_start = better(semiring, times(semiring, silent_end, loop), floor)
+        main_start = better(semiring, times(semiring, main_end, loop), floor)
         cell, entry, left = d * TILE, tile * plane + d * TILE, greatest - d
         if is_paired:
-            _look_up_pairs(emitted, MAIN * room, plan, node, pair, stretch.codes, first - d, first - 1, is_plain)
+            _look_up_pairs(emitted, MAIN * room, tables, node, pair, chunk.codes, first - d, first - 1, is_plain)
         own = 0 if on_right else left
         for j in range(0, TILE, LANES):
             a, b = load(planes, cell + j), load(planes, plane + cell + j)
@@ -212,35 +217,51 @@ def _run_rows(
             if above_pair:
                 below = (a, b, load(planes, 2 * plane + cell + j), load(planes, 3 * plane + cell + j))
             a = load(recent, last + INSERT * ROW_ROOM + j - on_right)
-            a = b = times(ring, a, load(emitted, INSERT * room + own + j))
+            a = b = times(semiring, a, load(emitted, INSERT * room + own + j))
             if is_paired:
-                b = times(ring, load(recent, last + INSERT_R * ROW_ROOM + j - 1), load(emitted, INSERT_R * room + j))
-                score = times(ring, load(recent, second_last + MAIN * ROW_ROOM + j - 1), load(emitted, MAIN * room + j))
-                lone = times(ring, load(recent, last + LONE_L * ROW_ROOM + j), load(emitted, LONE_L * room + left + j))
+                b = times(
+                    semiring, load(recent, last + INSERT_R * ROW_ROOM + j - 1), load(emitted, INSERT_R * room + j)
+                )
+                score = times(
+                    semiring, load(recent, second_last + MAIN * ROW_ROOM + j - 1), load(emitted, MAIN * room + j)
+                )
+                lone = times(
+                    semiring, load(recent, last + LONE_L * ROW_ROOM + j), load(emitted, LONE_L * room + left + j)
+                )
                 store(planes, LONE_L * plane + cell + j, lone)
-                lone = times(ring, load(recent, last + LONE_R * ROW_ROOM + j - 1), load(emitted, LONE_R * room + j))
+                lone = times(semiring, load(recent, last + LONE_R * ROW_ROOM + j - 1), load(emitted, LONE_R * room + j))
                 store(planes, LONE_R * plane + cell + j, lone)
             else:
                 score = load(recent, last + MAIN * ROW_ROOM + j - on_right)
-                score = times(ring, score, load(emitted, MAIN * room + own + j))
+                score = times(semiring, score, load(emitted, MAIN * room + own + j))
             store(planes, MAIN * plane + cell + j, score)
             if may_begin:
-                store(root, entry + j, better(ring, load(root, entry + j), times(ring, begin, score)))
+                store(root, entry + j, better(semiring, load(root, entry + j), times(semiring, begin, score)))
             inserts, skip = (a, b), below[SILENT]
 
-            u = gather(ring, silent_start, silent[SILENT], skip)
-            store(planes, cell + j, _sum_moves(ring, u, silent, below, inserts, is_paired, above_pair))
-            u = gather(ring, main_start, main[SILENT], skip)
-            store(recent, now + MAIN * ROW_ROOM + j, _sum_moves(ring, u, main, below, inserts, is_paired, above_pair))
-            u = _sum_moves(ring, times(ring, insert_l[SILENT], skip), insert_l, below, inserts, is_paired, above_pair)
+            u = gather(semiring, silent_start, silent[SILENT], skip)
+            store(planes, cell + j, _sum_transitions(semiring, u, silent, below, inserts, is_paired, above_pair))
+            u = gather(semiring, main_start, main[SILENT], skip)
+            store(
+                recent,
+                now + MAIN * ROW_ROOM + j,
+                _sum_transitions(semiring, u, main, below, inserts, is_paired, above_pair),
+            )
+            u = _sum_transitions(
+                semiring, times(semiring, insert_l[SILENT], skip), insert_l, below, inserts, is_paired, above_pair
+            )
             store(recent, now + INSERT * ROW_ROOM + j, u)
             if is_paired:
-                u = _sum_moves(ring, times(ring, lone_l[SILENT], skip), lone_l, below, inserts, True, above_pair)
+                u = _sum_transitions(
+                    semiring, times(semiring, lone_l[SILENT], skip), lone_l, below, inserts, True, above_pair
+                )
                 store(recent, now + LONE_L * ROW_ROOM + j, u)
-                u = _sum_moves(ring, times(ring, lone_r[SILENT], skip), lone_r, below, inserts, True, above_pair)
+                u = _sum_transitions(
+                    semiring, times(semiring, lone_r[SILENT], skip), lone_r, below, inserts, True, above_pair
+                )
                 store(recent, now + LONE_R * ROW_ROOM + j, u)
-                u = _onward(ring, times(ring, insert_r[SILENT], skip), insert_r, below, above_pair)
-                store(recent, now + INSERT_R * ROW_ROOM + j, gather(ring, u, insert_r[INSERT_R], b))
+                u = _onward(semiring, times(semiring, insert_r[SILENT], skip), insert_r, below, above_pair)
+                store(recent, now + INSERT_R * ROW_ROOM + j, gather(semiring, u, insert_r[INSERT_R], b))
         if is_paired or on_right:
             _hand_on(recent, now + MAIN * ROW_ROOM, carried, carry + 3 * d)
             _hand_on(recent, now + (INSERT_R if is_paired else INSERT) * ROW_ROOM, carried, carry + 3 * d + 1)
@@ -256,46 +277,48 @@ def _hand_on(recent: np.ndarray, row: int, carried: np.ndarray, at: int) -> None
 
 
 @inline
-def _run_node(ring: Ring, plan: Plan, stretch: Stretch, work: Workspace, node: int, tile: int, carry: int) -> None:
+def _run_node(
+    semiring: Semiring, tables: ScanTables, chunk: ScanChunk, work: Workspace, node: int, tile: int, carry: int
+) -> None:
     """One node that is no BIF or END, on one tile. A start node is run as a MATL or MATP that can only delete."""
-    nodes, plane = plan.nodes, work.planes.shape[1] * TILE
-    least, greatest = nodes[node, LEAST], min(nodes[node, GREATEST], stretch.reach[tile])
+    nodes, plane = tables.nodes, work.planes.shape[1] * TILE
+    least, greatest = nodes[node, LEAST], min(nodes[node, GREATEST], chunk.reach[tile])
     if least > greatest:
         return
     kind, above_pair = nodes[node, TYPE], nodes[node + 1, TYPE] == MATP
     is_paired = kind == MATP or kind == ROOT
     too_short, too_long = min(nodes[node + 1, LEAST], greatest + 1), max(nodes[node + 1, GREATEST] + 1, least)
     for state in range(4 if above_pair else 2):
-        _set(work.planes, state * plane + least * TILE, state * plane + too_short * TILE, ring.zero)
-        _set(work.planes, state * plane + too_long * TILE, state * plane + (greatest + 1) * TILE, ring.zero)
-    first = stretch.origin + tile * TILE
+        _set(work.planes, state * plane + least * TILE, state * plane + too_short * TILE, semiring.zero)
+        _set(work.planes, state * plane + too_long * TILE, state * plane + (greatest + 1) * TILE, semiring.zero)
+    first = chunk.origin + tile * TILE
     for state in range(MAIN, 6):
         if is_paired or state == MAIN or state == INSERT:
             for d in range(least - 2, least):
                 at = (d & 3) * _ROW_SET + state * ROW_ROOM
-                _set(work.recent, at, at + ROW_ROOM, ring.zero)
+                _set(work.recent, at, at + ROW_ROOM, semiring.zero)
             on_right = kind == MATR or state == LONE_R or state == INSERT_R
             at, count = (first - 1, TILE) if on_right else (first - greatest, TILE + greatest - least)
             if state != MAIN or not is_paired:
                 to, table = state * work.emitted.shape[1], (node * 6 + state) * CODE_ROOM
-                _look_up(work.emitted, to, plan.singles, table, stretch.codes, at, count, stretch.is_plain[tile])
+                _look_up(work.emitted, to, tables.singles, table, chunk.codes, at, count, chunk.is_plain[tile])
     carry -= 3 * least
     if is_paired and above_pair:
-        _run_rows(ring, plan, stretch, work, node, tile, least, greatest, carry, True, True)
+        _run_rows(semiring, tables, chunk, work, node, tile, least, greatest, carry, True, True)
     elif is_paired:
-        _run_rows(ring, plan, stretch, work, node, tile, least, greatest, carry, True, False)
+        _run_rows(semiring, tables, chunk, work, node, tile, least, greatest, carry, True, False)
     elif above_pair:
-        _run_rows(ring, plan, stretch, work, node, tile, least, greatest, carry, False, True)
+        _run_rows(semiring, tables, chunk, work, node, tile, least, greatest, carry, False, True)
     else:
-        _run_rows(ring, plan, stretch, work, node, tile, least, greatest, carry, False, False)
+        _run_rows(semiring, tables, chunk, work, node, tile, least, greatest, carry, False, False)
 
 
 @inline
-def _gather_three(ring: Ring, totals: Any, lefts: Any, right: Any) -> Any:
+def _gather_three(semiring: Semiring, totals: Any, lefts: Any, right: Any) -> Any:
     return (
-        gather(ring, totals[0], lefts[0], right),
-        gather(ring, totals[1], lefts[1], right),
-        gather(ring, totals[2], lefts[2], right),
+        gather(semiring, totals[0], lefts[0], right),
+        gather(semiring, totals[1], lefts[1], right),
+        gather(semiring, totals[2], lefts[2], right),
     )
 
 
@@ -307,21 +330,21 @@ def _store_three(decks: np.ndarray, at: int, stride: int, totals: Any) -> None:
 
 
 @inline
-def _multiply_block(ring: Ring, decks: np.ndarray, at: int, at_left: int, at_right: int, splits: int) -> None:
+def _multiply_block(semiring: Semiring, decks: np.ndarray, at: int, at_left: int, at_right: int, splits: int) -> None:
     """One vector in each of BLOCK rows of a bifurcation.
 
     By start and end, a bifurcation is a product of two matrices. Three starts by four ends, three apart, give twelve
     different lengths, which stay in registers: seven loads feed twelve multiply-adds.
     """
-    zero, stride = splat(ring.zero), decks.shape[1]
+    zero, stride = splat(semiring.zero), decks.shape[1]
     step, stop = 3 * stride + 3, at_right + splits * stride
     first = second = third = fourth = (zero, zero, zero)
     while at_right < stop:  # LLVM would unroll a counted loop, and run out of registers
         lefts = (load(decks, at_left), load(decks, at_left + stride), load(decks, at_left + 2 * stride))
-        first = _gather_three(ring, first, lefts, load(decks, at_right))
-        second = _gather_three(ring, second, lefts, load(decks, at_right + step))
-        third = _gather_three(ring, third, lefts, load(decks, at_right + 2 * step))
-        fourth = _gather_three(ring, fourth, lefts, load(decks, at_right + 3 * step))
+        first = _gather_three(semiring, first, lefts, load(decks, at_right))
+        second = _gather_three(semiring, second, lefts, load(decks, at_right + step))
+        third = _gather_three(semiring, third, lefts, load(decks, at_right + 2 * step))
+        fourth = _gather_three(semiring, fourth, lefts, load(decks, at_right + 3 * step))
         at_left -= stride + 1
         at_right += stride
     _store_three(decks, at, stride, first)
@@ -331,14 +354,14 @@ def _multiply_block(ring: Ring, decks: np.ndarray, at: int, at_left: int, at_rig
 
 
 @inline
-def _bifurcate(ring: Ring, nodes: np.ndarray, node: int, reach: np.ndarray, decks: np.ndarray) -> None:
+def _bifurcate(semiring: Semiring, nodes: np.ndarray, node: int, reach: np.ndarray, decks: np.ndarray) -> None:
     """Fill a BIF's deck from those of its branches."""
     left, right, stride = node + 1, nodes[node, RIGHT], decks.shape[1]
     for branch in (left, right):
         before = (nodes[branch, DECK] + nodes[branch, LEAST]) * stride
         after = (nodes[branch, DECK] + nodes[branch, GREATEST] + 1) * stride
-        _set(decks, before - BLOCK * stride, before, ring.zero)
-        _set(decks, after, after + BLOCK * stride, ring.zero)
+        _set(decks, before - BLOCK * stride, before, semiring.zero)
+        _set(decks, after, after + BLOCK * stride, semiring.zero)
     for tile in range(len(reach)):
         for d in range(nodes[node, LEAST], min(nodes[node, GREATEST], reach[tile]) + 1, BLOCK):
             k_least = max(nodes[right, LEAST] - 9, d - nodes[left, GREATEST])
@@ -346,51 +369,53 @@ def _bifurcate(ring: Ring, nodes: np.ndarray, node: int, reach: np.ndarray, deck
             at_left = (nodes[left, DECK] + d - k_least) * stride - k_least
             at_right, at = (nodes[right, DECK] + k_least) * stride, (nodes[node, DECK] + d) * stride
             for j in range(tile * TILE, (tile + 1) * TILE, LANES):
-                _multiply_block(ring, decks, at + j, at_left + j, at_right + j, k_greatest + 1 - k_least)
+                _multiply_block(semiring, decks, at + j, at_left + j, at_right + j, k_greatest + 1 - k_least)
 
 
 @inline
-def _run_chain(ring: Ring, plan: Plan, stretch: Stretch, work: Workspace, top: int, bottom: int, tile: int) -> None:
+def _run_chain(
+    semiring: Semiring, tables: ScanTables, chunk: ScanChunk, work: Workspace, top: int, bottom: int, tile: int
+) -> None:
     """The nodes from a BIF or END up to a start node, on one tile."""
-    nodes, planes, stride = plan.nodes, work.planes, work.decks.shape[1]
+    nodes, planes, stride = tables.nodes, work.planes, work.decks.shape[1]
     plane, carry = planes.shape[1] * TILE, 0
     for node in range(bottom, top - 1, -1):
-        kind, least, greatest = nodes[node, TYPE], nodes[node, LEAST], min(nodes[node, GREATEST], stretch.reach[tile])
+        kind, least, greatest = nodes[node, TYPE], nodes[node, LEAST], min(nodes[node, GREATEST], chunk.reach[tile])
         start, stop, row = least * TILE, (greatest + 1) * TILE, (nodes[node, DECK] + least) * stride + tile * TILE
         if node == bottom:
-            _set(planes, plane + start, plane + stop, ring.zero)
+            _set(planes, plane + start, plane + stop, semiring.zero)
             if kind == END:
-                _set(planes, 0, TILE, plan.one)
+                _set(planes, 0, TILE, tables.one)
             else:
                 _copy_rows(planes, start, TILE, work.decks, row, stride, greatest + 1 - least)
-        elif kind != ROOT or plan.begins[node] > ring.zero:
-            _run_node(ring, plan, stretch, work, node, tile, carry)
+        elif kind != ROOT or tables.begins[node] > semiring.zero:
+            _run_node(semiring, tables, chunk, work, node, tile, carry)
             carry += 3 * max(nodes[node, GREATEST] + 1 - least, 0)
         if kind == BEGL or kind == BEGR:
             _copy_rows(work.decks, row, stride, planes, start, TILE, greatest + 1 - least)
-        elif (kind == BIF or kind == ROOT) and plan.begins[node] > ring.zero:
+        elif (kind == BIF or kind == ROOT) and tables.begins[node] > semiring.zero:
             for at in range(start, stop, LANES):
-                score = times(ring, splat(plan.begins[node]), load(planes, at))
-                store(work.root, tile * plane + at, better(ring, load(work.root, tile * plane + at), score))
+                score = times(semiring, splat(tables.begins[node]), load(planes, at))
+                store(work.root, tile * plane + at, better(semiring, load(work.root, tile * plane + at), score))
 
 
 @lean_kernel
-def fill(ring: Ring, plan: Plan, stretch: Stretch, work: Workspace) -> None:
+def fill(semiring: Semiring, tables: ScanTables, chunk: ScanChunk, work: Workspace) -> None:
     """work.root[tile, d, column] = the best of `begins[v] * a_v(d, j)` over the nodes' first states v.
 
-    It is filled for d up to the tile's reach, and holds for j from MARGIN + d to MARGIN before the stretch's end.
+    It is filled for d up to the tile's reach, and holds for j from MARGIN + d to MARGIN before the chunk's end.
     """
     mode = set_float_mode(np.int32(FLUSH_DENORMALS))
-    nodes, tiles, plane = plan.nodes, len(stretch.reach), work.planes.shape[1] * TILE
+    nodes, tiles, plane = tables.nodes, len(chunk.reach), work.planes.shape[1] * TILE
     for tile in range(tiles):
-        _set(work.root, tile * plane, tile * plane + (stretch.reach[tile] + 1) * TILE, ring.zero)
+        _set(work.root, tile * plane, tile * plane + (chunk.reach[tile] + 1) * TILE, semiring.zero)
     bottom = len(nodes) - 1
     for node in range(len(nodes) - 1, -1, -1):
         kind = nodes[node, TYPE]
         if kind == BIF:
-            _bifurcate(ring, nodes, node, stretch.reach, work.decks)
+            _bifurcate(semiring, nodes, node, chunk.reach, work.decks)
         elif kind == BEGL or kind == BEGR or kind == ROOT:
             for tile in range(tiles):
-                _run_chain(ring, plan, stretch, work, node, bottom, tile)
+                _run_chain(semiring, tables, chunk, work, node, bottom, tile)
             bottom = node - 1
     set_float_mode(mode)

@@ -1,6 +1,8 @@
 """The three arithmetics (semirings) that the scan's one recursion runs in, on vectors of float32.
 
-A ring is passed as a value whose type selects the code, so each is compiled by itself and only when it is first used.
+A semiring is passed as a value whose type selects the code, so each is compiled by itself and only when first used.
+The banded kernels' `runtime.semiring` cannot serve here: it tells odds from bits by the element type, and the scan is
+twice as fast for keeping its odds in float32 too.
 """
 
 from typing import Any, NamedTuple
@@ -33,7 +35,7 @@ class SummedBits(NamedTuple):
     zero: np.float32 = NO_BITS
 
 
-Ring = Odds | BestBits | SummedBits
+Semiring = Odds | BestBits | SummedBits
 
 #: The eighth power of this polynomial, highest term first, is within 1.2e-4 of log2(1 + 2^-x) from 0 to its root.
 _CORRECTION = (-2.9015297e-08, 2.2564166e-06, -6.5020568e-05, 0.00085108933, -0.0033416551, -0.06227698, 0.99998515)
@@ -64,39 +66,39 @@ def _sum_in_bits(builder: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def times(_: Any, ring: Any, left: Any, right: Any) -> Any:
+def times(_: Any, semiring: Any, left: Any, right: Any) -> Any:
     """The score of two independent parts."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return (builder.fmul if ring.instance_class is Odds else builder.fadd)(*arguments[1:])
+        return (builder.fmul if semiring.instance_class is Odds else builder.fadd)(*arguments[1:])
 
-    return left(ring, left, left), generate
+    return left(semiring, left, left), generate
 
 
 @intrinsic
-def gather(_: Any, ring: Any, total: Any, left: Any, right: Any) -> Any:
+def gather(_: Any, semiring: Any, total: Any, left: Any, right: Any) -> Any:
     """`total` with one more alternative, which scores `times(left, right)`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if ring.instance_class is Odds:
+        if semiring.instance_class is Odds:
             return _fused(builder, arguments[2], arguments[3], arguments[1])
-        combine = _greater if ring.instance_class is BestBits else _sum_in_bits
+        combine = _greater if semiring.instance_class is BestBits else _sum_in_bits
         return combine(builder, arguments[1], builder.fadd(*arguments[2:]))
 
-    return total(ring, total, total, total), generate
+    return total(semiring, total, total, total), generate
 
 
 @intrinsic
-def better(_: Any, ring: Any, left: Any, right: Any) -> Any:
+def better(_: Any, semiring: Any, left: Any, right: Any) -> Any:
     """The higher of two scores. Odds are compared as unsigned integers, so that the NaN of an overflow always wins."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if ring.instance_class is not Odds:
+        if semiring.instance_class is not Odds:
             return _greater(builder, *arguments[1:])
         words = [builder.bitcast(argument, ir.VectorType(I32, left.lanes)) for argument in arguments[1:]]
         return builder.bitcast(call_llvm(builder, "llvm.umax.v8i32", words[0].type, words), arguments[1].type)
 
-    return left(ring, left, left), generate
+    return left(semiring, left, left), generate
 
 
 @intrinsic

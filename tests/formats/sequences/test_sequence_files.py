@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 
 from cmkit import limits
 from cmkit.alphabet import encode
+from cmkit.chunks import join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.io import source
 from cmkit.formats.sequences import files as sequence_files
 from cmkit.formats.sequences.fasta import write_fasta
-from cmkit.formats.sequences.files import pieces_in, read_pieces, read_sequences
+from cmkit.formats.sequences.files import pieces_in, read_chunks, read_sequences
 from cmkit.names import DistinctNames, distinct_names
-from cmkit.pieces import join_pieces
 from cmkit.sequences import Sequence
 
 TARGETS = [("one.1", "the first", "ACGUACGUACGGNRY"), ("two", "", "UUUUGGGGCC")]
@@ -182,13 +182,13 @@ def test_paths_that_cannot_be_read(tmp_path, name):
 def test_the_edges_of_blocks_and_pieces_do_not_matter(saved, monkeypatch, size, form):
     monkeypatch.setattr(source, "BLOCK_BYTES", size)
     monkeypatch.setattr(source, "_HEAD_BYTES", 24)
-    monkeypatch.setattr(sequence_files, "PIECE_LENGTH", 5)
+    monkeypatch.setattr(sequence_files, "CHUNK_LENGTH", 5)
     text = f">a x\n{'ACGUG' * 20}\n>b\nAC\nGU\n>c\n{'A' * 70}"
-    pieces = list(read_pieces(saved(FORMS[form](text.encode()))))
+    pieces = list(read_chunks(saved(FORMS[form](text.encode()))))
     assert all(0 < len(piece.codes) <= 5 and piece.codes.flags.writeable for piece in pieces)
-    assert fields(join_pieces(pieces)) == [("a", "x", "ACGUG" * 20), ("b", "", "ACGU"), ("c", "", "A" * 70)]
+    assert fields(join_chunks(pieces)) == [("a", "x", "ACGUG" * 20), ("b", "", "ACGU"), ("c", "", "A" * 70)]
     with pytest.raises(InputError, match="line 7: '!' in column 71 of c"):
-        list(read_pieces(saved(FORMS[form](f"{text}!\n".encode()))))
+        list(read_chunks(saved(FORMS[form](f"{text}!\n".encode()))))
 
 
 def test_a_chromosome_on_one_line_takes_bounded_memory():
@@ -221,7 +221,7 @@ def test_limits_on_lines_and_whole_sequences(saved, monkeypatch):
 def test_fasta_round_trip(records, dna):
     sequences = [Sequence(name, encode(letters), "a b") for name, letters in records.items()]
     write_fasta(sequences, written := io.StringIO(), dna=dna)
-    again = join_pieces(pieces_in(source.Source("text", iter([written.getvalue().encode()]))))
+    again = join_chunks(pieces_in(source.Source("text", iter([written.getvalue().encode()]))))
     assert fields(again) == fields(sequences)
 
 

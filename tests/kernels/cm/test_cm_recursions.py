@@ -7,7 +7,8 @@ import pytest
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import SHARES
 from cmkit.dp import matrix as matrix_module
-from cmkit.dp.matrix import Crossings, Matrix
+from cmkit.dp.matrix import Matrix
+from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import Ends, Tables
 from cmkit.kernels.cm.inside import BIAS, BITS, START
 
@@ -96,7 +97,7 @@ def test_within_any_bands_posteriors_sum_to_one_and_tracebacks_rescore(seed, loc
     rng = np.random.default_rng(seed)
     model, codes = reference.random_model(LARGE[seed % 3], rng, zeros=0), random_codes(rng, 10 + 12 * seed)
     tables, ends = Tables(model, local, tilted=True), Ends(True, True, truncated, truncated)
-    matrix = Matrix(tables, codes, ends, Crossings(tables, codes, ends).bands(tau))
+    matrix = Matrix(tables, codes, ends, HmmPosteriors(tables, codes, ends).bands(tau))
     parse = matrix.cyk()
     assert reference.rescore(model, codes, parse, local, truncated) == pytest.approx(parse.score_bits, abs=CYK_BITS)
 

@@ -12,7 +12,7 @@ from cmkit.building.priors import Mixture
 from cmkit.kernels.codes import B, E
 from cmkit.kernels.folding.nussinov import best_pairing
 from cmkit.model.lengths import length_limits
-from cmkit.model.scores import moves
+from cmkit.model.scores import configure
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 from cmkit.structure import pairs_of
 from cmkit.training.progressive import pair_posteriors
@@ -112,7 +112,7 @@ def test_length_limits_cut_each_tail_of_the_full_distribution(seed, loop):
     model = cm_reference.random_model(".<<.>.<>>..", np.random.default_rng(seed), zeros=0)
     tree, longest = model.tree, 5000 if loop else 1000
     if loop:
-        first = model.transitions[np.flatnonzero(tree.state_gap == 1)[0]]
+        first = model.transitions[np.flatnonzero(tree.state_boundary == 1)[0]]
         first[1:] *= (1 - loop) / first[1:].sum()
         first[0] = loop
     chances = np.zeros((tree.state_count, longest))
@@ -127,7 +127,7 @@ def test_length_limits_cut_each_tail_of_the_full_distribution(seed, loop):
             chances[v, emitted:] = (model.transitions[v, : len(children)] @ chances[children])[: longest - emitted]
             if v in children:
                 chances[v] = np.convolve(chances[v], model.transitions[v, 0] ** np.arange(longest))[:longest]
-    chances[0] = moves(model, True).begins @ chances
+    chances[0] = configure(model, True).begins @ chances
     for beta, limits in zip([1e-2, 1e-9], length_limits(model, [1e-2, 1e-9]).swapaxes(0, 1), strict=True):
         assert np.array_equal(limits[:, 0], (chances.cumsum(axis=1) <= beta).sum(axis=1))
         assert np.array_equal(limits[:, 1], (chances[:, ::-1].cumsum(axis=1) > beta).sum(axis=1) - 1)

@@ -6,12 +6,12 @@ import math
 import numpy as np
 import pytest
 
-from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, Ends, Profile, flank_bits, hit_prior, score_random
+from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior, score_random
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm import seeds as filter_seeds
-from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, skew_bits
+from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
-from cmkit.kernels.hmm.posterior import INSERT, MATCH, most_accurate, posteriors
+from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.stems import stem_bits
 from cmkit.kernels.hmm.windows import merge
 from cmkit.model.cm import FilterHMM, Tail
@@ -35,9 +35,9 @@ def laid_out(rows):
     return np.concatenate(rows), edges, np.stack([edges[:-1], edges[1:], np.arange(len(rows))], axis=1)
 
 
-def all_paths(profile, shape, codes):
+def all_paths(profile, mode, codes):
     """Every alignment as its odds and its (residue, kind, column) steps."""
-    odds, links, (entries, exits) = np.exp2(profile.match_bits), profile.transitions[1:], profile.ends(shape)
+    odds, links, (entries, exits) = np.exp2(profile.match_bits), profile.transitions[1:], profile.ends(mode)
 
     def from_match(i, k, weight, steps):
         if i < len(codes) and k < profile.length:
@@ -78,19 +78,19 @@ def plain_endings(profile, ends, codes, prior=0.0, combine=sum, loop=1.0):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("shape", ["local", "glocal", "cut_5"])
-def test_forward_and_posteriors_agree_with_listing_every_path(seed, shape):
+@pytest.mark.parametrize("mode", ["local", "glocal", "truncated_5"])
+def test_forward_and_posteriors_agree_with_listing_every_path(seed, mode):
     rng = np.random.default_rng(seed)
     profile, codes = random_profile(1 + seed, rng), random_codes(6, rng)
-    paths = all_paths(profile, shape, codes)
+    paths = all_paths(profile, mode, codes)
     total = sum(weight for weight, _ in paths)
-    assert plain_endings(profile, profile.ends(shape), codes).sum() == pytest.approx(total)
+    assert plain_endings(profile, profile.ends(mode), codes).sum() == pytest.approx(total)
 
     expected, edges = np.zeros((6, 2, profile.length)), np.zeros((2, 6))
     for weight, steps in paths:
         expected[tuple(np.array(steps).T)] += weight / total
         edges[[0, 1], [steps[-1][0], steps[0][0]]] += weight / total
-    bits, places, found_edges = posteriors(codes, *profile.posterior_tables(shape))
+    bits, places, found_edges = hit_posteriors(codes, *profile.posterior_tables(mode))
     assert bits == pytest.approx(math.log2(total))
     assert places == pytest.approx(expected, abs=1e-6) and found_edges == pytest.approx(edges)
 
@@ -102,10 +102,10 @@ def test_forward_and_posteriors_agree_with_listing_every_path(seed, shape):
     assert accuracy(most_accurate(places, found_edges)) == pytest.approx(best, abs=1e-5)
 
     for backwards, anchored in itertools.product((False, True), repeat=2):
-        table = profile.forward_table(shape, backwards)
-        gains, _, _ = forward(codes, np.array([[0, 6, 0]]), table, 0.0, anchored, backwards, NO_TAPS)
+        table = profile.forward_table(mode, backwards)
+        hit_odds, _, _ = forward(codes, np.array([[0, 6, 0]]), table, 0.0, anchored, backwards, NO_TAPS)
         wanted = total * edges[1 - backwards, -backwards] if anchored else total
-        assert math.log2(gains.sum() / wanted) == pytest.approx(0, abs=6 * ROUNDING)
+        assert math.log2(hit_odds.sum() / wanted) == pytest.approx(0, abs=6 * ROUNDING)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -146,7 +146,7 @@ def covered(windows, length):
 
 
 def seed_case(seed):
-    """Pieces of every length from 0, some with N, and a reach that makes a seed's window its own residue."""
+    """Chunks of every length from 0, some with N, and a reach that makes a seed's window its own residue."""
     rng = np.random.default_rng(seed)
     profile = random_profile(7 + 9 * seed, rng)
     rows = [random_codes(length, rng) for length in [*rng.integers(0, 40, 70), 300]]
@@ -237,15 +237,15 @@ def test_stem_bits_are_the_mean_ratio_over_the_places_of_the_arms():
     rng = np.random.default_rng(2)
     profile, codes, windows = random_profile(14, rng), random_codes(22, rng), np.array([[0, 22, 0]])
     # The kernel takes a hit that begins or ends at an anchor to lack the arm, so here none can.
-    profile.ends = lambda shape: Ends(np.eye(14)[0], np.eye(14)[-1])
+    profile.ends = lambda mode: EntriesAndExits(np.eye(14)[0], np.eye(14)[-1])
     anchors, ratios = np.array([3, 10]), rng.uniform(0.2, 4, (3, 5, 5))
-    gains, offsets, before = forward(codes, windows, profile.forward_table("glocal"), 0.0, False, False, anchors - 1)
+    hit_odds, offsets, before = forward(codes, windows, profile.forward_table("glocal"), 0.0, False, False, anchors - 1)
     after = forward(codes, windows, profile.forward_table("glocal", True), 0.0, False, True, 12 - anchors)[2]
     odds = np.exp2(profile.match_bits[anchors[:, None], [0, 1, 2, 3, 15]]) * profile.transitions[anchors + 1, MM, None]
-    total = np.array([gains.sum()], dtype=np.float64)
-    bits = stem_bits(codes, windows, offsets, before, after, total, odds, np.array([[0, 3, 1]]), ratios)
+    total = np.array([hit_odds.sum()], dtype=np.float64)
+    bits = stem_bits(codes, windows, offsets, before, after, total, odds, np.array([[0, 3, 1]]), ratios, 0.002, 0.01)
 
-    places, mean = posteriors(codes, *profile.posterior_tables("glocal"))[1][:, MATCH], 1.01
+    places, mean = hit_posteriors(codes, *profile.posterior_tables("glocal"))[1][:, MATCH], 1.01
     for i, j in itertools.combinations(range(1, 21), 2):
         if j - i >= 3:
             ratio = math.prod(ratios[t + 1, codes[i + t], codes[j - t]] for t in (-1, 0, 1))
@@ -255,7 +255,7 @@ def test_stem_bits_are_the_mean_ratio_over_the_places_of_the_arms():
 
 def test_composition_scores():
     codes, _, windows = laid_out([np.zeros(3000, dtype=np.uint8), np.array([0, 1, 2, 3, 15] * 9, dtype=np.uint8)])
-    assert skew_bits(codes, windows) == pytest.approx([6000, 0], abs=1e-3)
+    assert window_null3_bits(codes, windows, np.full(4, -2.0), 1.0) == pytest.approx([6000, 1], abs=1e-3)
     assert composition_bits(codes, windows, np.ones(18), 100.0, 10.0) == pytest.approx([0, 0], abs=1e-9)
     step = np.diag([1, 2]) @ np.array([[100 / 101, 1 / 101], [1 / 11, 10 / 11]]) / 2
     plain = 3000 + math.log2((np.array([0.999, 0.001]) @ np.linalg.matrix_power(step, 3000)).sum())

@@ -39,22 +39,22 @@ def by_place(hits):
     return hits[np.lexsort(spans(hits))]
 
 
-@pytest.mark.parametrize("ring", RINGS, ids=lambda ring: type(ring).__name__)
+@pytest.mark.parametrize("semiring", RINGS, ids=lambda semiring: type(semiring).__name__)
 @pytest.mark.parametrize("local", [True, False])
 @pytest.mark.parametrize("seed", range(len(STRUCTURES)))
-def test_each_end_lists_its_rising_scores(seed, local, ring):
+def test_each_end_lists_its_rising_scores(seed, local, semiring):
     rng = np.random.default_rng(seed)
     model, window = cm_reference.random_model(STRUCTURES[seed], rng), 27
     codes = rng.integers(4, size=130, dtype=np.uint8)
     codes[[118, 120, 121]] = 15, 5, 12
-    expected = cm_reference.root_scores(model, codes, local, use_cyk=isinstance(ring, BestBits), best_entry=True)[0]
-    found = Scan(model, ring, local=local, window=window, bands=None).candidates(codes, whole(codes), -60.0)
+    expected = cm_reference.root_scores(model, codes, local, use_cyk=isinstance(semiring, BestBits), best_entry=True)[0]
+    found = Scan(model, semiring, local=local, window=window, bands=None).candidates(codes, whole(codes), -60.0)
     starts, ends = spans(found)
-    assert found[:, SCORE] == pytest.approx(expected[starts, ends], abs=TOLERANCE[type(ring)])
+    assert found[:, SCORE] == pytest.approx(expected[starts, ends], abs=TOLERANCE[type(semiring)])
     for end in range(1, len(codes) + 1):
         for start in range(max(end - window, 0), end):
             best = found[(ends == end) & (starts >= start), SCORE].max(initial=-60.0)
-            assert best >= expected[start, end] - TOLERANCE[type(ring)]
+            assert best >= expected[start, end] - TOLERANCE[type(semiring)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -74,12 +74,12 @@ def test_hits_are_the_greedy_choice_after_null3(seed):
     assert hits[:, SCORE] + hits[:, BIAS] == pytest.approx(raw[spans(hits)], abs=1e-4)
 
 
-@pytest.mark.parametrize("ring", RINGS[:2], ids=lambda ring: type(ring).__name__)
+@pytest.mark.parametrize("semiring", RINGS[:2], ids=lambda semiring: type(semiring).__name__)
 @pytest.mark.parametrize("beta", [None, 1e-2])
-def test_a_score_depends_on_neither_stretches_nor_neighbouring_pieces(beta, ring):
+def test_a_score_depends_on_neither_stretches_nor_neighbouring_pieces(beta, semiring):
     rng = np.random.default_rng(7)
     model = cm_reference.random_model(STRUCTURES[4], rng)
-    scan = Scan(model, ring, local=True, window=90, bands=beta and length_bands(model, beta), null3=2.0**-16)
+    scan = Scan(model, semiring, local=True, window=90, bands=beta and length_bands(model, beta), null3=2.0**-16)
     lengths = [1, 0, 30, 5000, 2, 64, 17, 2300, *rng.integers(40, size=60), 700]
     edges, codes = np.cumsum([0, *lengths]), rng.integers(4, size=sum(lengths), dtype=np.uint8)
     codes[rng.integers(len(codes), size=9)] = 15
@@ -95,16 +95,16 @@ def test_a_score_depends_on_neither_stretches_nor_neighbouring_pieces(beta, ring
     assert np.array_equal(by_place(together), by_place(np.concatenate(alone)))
 
 
-@pytest.mark.parametrize("ring", RINGS[:2], ids=lambda ring: type(ring).__name__)
+@pytest.mark.parametrize("semiring", RINGS[:2], ids=lambda semiring: type(semiring).__name__)
 @pytest.mark.parametrize("seed", [0, 1, 4])
-def test_bands_only_lower_scores_and_spare_the_usual_lengths(seed, ring):
+def test_bands_only_lower_scores_and_spare_the_usual_lengths(seed, semiring):
     rng = np.random.default_rng(seed)
     model = cm_reference.random_model(STRUCTURES[seed], rng)
     codes = rng.integers(4, size=60, dtype=np.uint8)
-    expected = cm_reference.root_scores(model, codes, False, use_cyk=isinstance(ring, BestBits))[0]
+    expected = cm_reference.root_scores(model, codes, False, use_cyk=isinstance(semiring, BestBits))[0]
     losses = []
     for beta in (0.2, 1e-12):
-        scan = Scan(model, ring, local=False, window=40, bands=length_bands(model, beta))
+        scan = Scan(model, semiring, local=False, window=40, bands=length_bands(model, beta))
         found = scan.candidates(codes, whole(codes), -40.0)
         losses.append(expected[spans(found)] - found[:, SCORE])
     assert losses[0].min() > -1e-4 and losses[0].max() > 0.01

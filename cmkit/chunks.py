@@ -1,4 +1,4 @@
-"""Sequences in pieces, so that one of any length passes through in bounded memory."""
+"""Sequences in chunks, so that one of any length passes through in bounded memory."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from cmkit import limits
 from cmkit.alphabet import Codes
 from cmkit.sequences import Sequence
 
-PIECE_LENGTH = 1 << 20
+CHUNK_LENGTH = 1 << 20
 
 
-class Piece(NamedTuple):
-    """The next residues of a sequence: at least one, and at most PIECE_LENGTH."""
+class Chunk(NamedTuple):
+    """The next residues of a sequence: at least one, and at most CHUNK_LENGTH."""
 
     name: str
     description: str
@@ -22,10 +22,10 @@ class Piece(NamedTuple):
     is_last: bool
 
 
-def join_pieces(pieces: Iterable[Piece]) -> Iterator[Sequence]:
+def join_chunks(chunks: Iterable[Chunk]) -> Iterator[Sequence]:
     parts: list[Codes] = []
     length = 0
-    for name, description, codes, is_first, is_last in pieces:
+    for name, description, codes, is_first, is_last in chunks:
         if is_first and is_last:
             yield Sequence(name, codes, description)
             continue

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmkit.filters.settings import Batch, Match, Settings
+from cmkit.filters.batch import Batch
 from cmkit.model.cm import Model
-from cmkit.searching.pipeline import Pipeline
+from cmkit.searching.matches import Match
+from cmkit.searching.pipeline import search_batch
+from cmkit.searching.query import Query
+from cmkit.searching.settings import SearchSettings
 
 #: Models stay prepared between batches until they have this many states in all. The others are prepared each time.
 _KEPT_STATES = 100_000
@@ -29,23 +32,23 @@ class Outcome(NamedTuple):
     stages: Counter[str]
 
 
-class Searcher:
+class Worker:
     """Runs tasks, on any number of threads at once."""
 
-    def __init__(self, models: list[Model], settings: Settings) -> None:
+    def __init__(self, models: list[Model], settings: SearchSettings) -> None:
         self._models = models
         self._settings = settings
         self._is_kept = np.cumsum([model.tree.state_count for model in models]) <= _KEPT_STATES
-        self._kept: dict[int, Pipeline] = {}
+        self._kept: dict[int, Query] = {}
         self._locks = [threading.Lock() for _ in models]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Searcher, (self._models, self._settings)
+        return Worker, (self._models, self._settings)
 
     def __call__(self, task: Task) -> list[Outcome]:
         outcomes = []
         for number, bits in task.least_bits.items():
-            matches, stages = self._pipeline(number).search(task.batch, task.z_mb, bits)
+            matches, stages = search_batch(self._query(number), task.batch, task.z_mb, bits)
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
 
@@ -57,9 +60,9 @@ class Searcher:
         steps = parse.steps.astype(np.promote_types(np.int16, np.min_scalar_type(-1 - parse.steps.max())))
         return replace(match, parse=replace(parse, steps=steps))
 
-    def _pipeline(self, number: int) -> Pipeline:
+    def _query(self, number: int) -> Query:
         with self._locks[number]:
-            pipeline = self._kept.get(number) or Pipeline(self._models[number], self._settings)
+            query = self._kept.get(number) or Query(self._models[number], self._settings)
             if self._is_kept[number]:
-                self._kept[number] = pipeline
-            return pipeline
+                self._kept[number] = query
+            return query

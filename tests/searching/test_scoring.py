@@ -6,9 +6,11 @@ import pytest
 import cmkit
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.tables import Ends, Tables
-from cmkit.filters.settings import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Settings
 from cmkit.kernels.cm.inside import BITS
-from cmkit.searching.envelopes import EnvelopeScorer
+from cmkit.searching import scoring
+from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE
+from cmkit.searching.query import Query
+from cmkit.searching.settings import SearchSettings
 
 
 @pytest.fixture(scope="module")
@@ -26,15 +28,18 @@ def junk(length, seed=0):
 
 
 def score(model, codes, pass_number=PASS_WHOLE, min_bits=15, **settings):
-    scorer = EnvelopeScorer(model, Settings(**settings))
-    return scorer.score(codes, np.array([[0, len(codes), pass_number]]), min_bits)
+    regions = scoring.regions(
+        Query(model, SearchSettings(**settings)), codes, np.array([[0, len(codes), 0]]), pass_number
+    )
+    screened = ((region, scoring.screen(region, min_bits)) for region in regions)
+    return [match for region, reach in screened if reach for match in scoring.final_matches(region, reach, min_bits)]
 
 
 @pytest.mark.parametrize("glocal", [False, True])
 @pytest.mark.parametrize("cyk", [False, True])
 def test_a_gene_gets_the_score_that_it_has_without_bands(model, genes, glocal, cyk):
     codes = np.concatenate((junk(30), genes[0], junk(25, 1)))
-    (match,) = score(model, codes, glocal=glocal, cyk=cyk)
+    (match,) = score(model, codes, local=not glocal, cyk=cyk)
     matrix = Matrix(Tables(model, not glocal), codes, Ends(False, False))
     exact = matrix.best_parses(cyk=cyk, floor_bits=0, omega=model.null3_omega)[:, BITS].max()
     assert match.score_bits == pytest.approx(exact, abs=0.01)
@@ -63,14 +68,18 @@ def test_an_intron_does_not_split_a_gene(model, genes):
 @pytest.mark.parametrize("alignments", [False, True])
 def test_a_cut_gene_is_placed_in_the_model(model, genes, pass_number, first, last, cuts, alignments):
     (match,) = score(model, genes[0][first:last], pass_number, min_bits=10, alignments=alignments)
-    assert (match.start, match.end, match.cut_5, match.cut_3) == (0, last - first, *cuts)
+    assert (match.start, match.end, match.truncated_5, match.truncated_3) == (0, last - first, *cuts)
     assert match.model_start == pytest.approx(first, abs=2) and match.model_end == pytest.approx(last, abs=2)
 
 
 def test_a_gene_that_is_cut_inside_the_sequence_is_found(model, genes):
     codes = np.concatenate((junk(20), genes[0][18:], junk(20, 1)))
     best = max(score(model, codes, PASS_ANYWHERE, min_bits=10), key=lambda match: match.score_bits)
-    assert best.cut_5 and best.start == pytest.approx(20, abs=6) and best.end == pytest.approx(len(codes) - 20, abs=1)
+    assert (
+        best.truncated_5
+        and best.start == pytest.approx(20, abs=6)
+        and best.end == pytest.approx(len(codes) - 20, abs=1)
+    )
 
 
 def test_an_envelope_over_the_budget_is_scored_and_named(model, genes, caplog):

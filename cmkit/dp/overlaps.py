@@ -1,0 +1,21 @@
+"""Which of a model's overlapping hits are kept."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmkit.kernels.arrays import Indices
+from cmkit.kernels.scan.overlaps import choose_apart
+
+
+def best_apart(starts: ArrayLike, ends: ArrayLike, scores: ArrayLike) -> Indices:
+    """The numbers of the hits that are left when each, best first, removes those that it overlaps.
+
+    Of equals, the one that starts first wins, then the shorter, then the one that is listed first.
+    """
+    order = np.lexsort(np.array([ends, starts, np.negative(scores)]))
+    if len(order) < 2:
+        return order
+    positions, ranked = np.unique(np.array([starts, ends]).T[order], return_inverse=True)
+    is_chosen = np.zeros(len(order), dtype=np.bool_)
+    choose_apart(np.ascontiguousarray(ranked.reshape(-1, 2)), np.zeros(len(positions), dtype=np.bool_), is_chosen)
+    return order[is_chosen]

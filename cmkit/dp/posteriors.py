@@ -1,0 +1,43 @@
+"""The posteriors of the HMM that a model projects to, from which bands are cut."""
+
+import numpy as np
+
+from cmkit.alphabet import Codes
+from cmkit.dp import workspace
+from cmkit.dp.tables import Ends, Tables
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.cm.bands import SLOTS, fill_posteriors, trim_bands
+
+
+class HmmPosteriors:
+    """Where in the sequence the HMM crosses each boundary between columns.
+
+    They keep no reference to the working memory: if a matrix has taken it since, they are computed again.
+    """
+
+    def __init__(self, tables: Tables, codes: Codes, ends: Ends) -> None:
+        self._hmm, self._codes, self._ends = tables.band_hmm(ends), codes, ends
+        self._shape = len(self._hmm.values), 2, (len(codes) + 8) & -4
+        self._token = object()
+        #: The HMM's Forward score.
+        self.score_bits = self._fill() - tables.tilt_bits * len(codes)
+
+    def bands(self, tau: float) -> Indices:
+        """[boundaries, 2]: the first and last position of each, leaving out a probability of at most `tau`."""
+        if workspace.held_by(self._token) is None:
+            self._fill()
+        bands = np.empty((self._shape[0], 2), dtype=np.int64)
+        trim_bands(self._rows(), len(self._codes), tau / 2, self._ends.from_start, self._ends.to_end, bands)
+        return bands
+
+    def _rows(self) -> Floats:
+        return np.ndarray(self._shape, np.float64, workspace.held_by(self._token))
+
+    def _fill(self) -> float:
+        boundaries, _, width = self._shape
+        line_count = max(int(self._hmm.slots.max()) + 1, SLOTS)
+        memory = workspace.take(8 * (2 * boundaries + line_count) * width, self._token)
+        lines, scales = memory.view(np.float64).reshape(-1, width)[2 * boundaries :], np.empty(boundaries, np.int64)
+        return fill_posteriors(
+            self._hmm, self._codes, self._ends.from_start, self._ends.to_end, lines, self._rows(), scales
+        )

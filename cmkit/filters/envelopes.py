@@ -1,0 +1,131 @@
+"""The glocal Forward filter, which finds within windows the envelopes that are each likely to hold one hit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmkit.alphabet import Codes
+from cmkit.filters import tuning
+from cmkit.filters.batch import Batch
+from cmkit.filters.profile import NO_TAPS, AlignmentMode, exponential_bits, flank_bits
+from cmkit.filters.tables import FilterTables
+from cmkit.kernels.arrays import Floats, Indices, Singles
+from cmkit.kernels.hmm.envelopes import anchored_lengths, composition_bits, envelopes
+from cmkit.kernels.hmm.forward import forward, window_bits
+from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
+
+
+class Placement(NamedTuple):
+    """How a hit aligns to the HMM, and whether it must include the first or the last residue of its window."""
+
+    mode: AlignmentMode
+    at_start: bool = False
+    at_end: bool = False
+
+
+class Envelopes(NamedTuple):
+    windows: Windows
+    #: The HMM's raw score of each.
+    bits: Floats
+
+
+class ForwardRun(NamedTuple):
+    #: For each residue of each window, the odds of a hit that ends there, given all that came before.
+    hit_odds: Singles
+    #: Where each window's residues start in `hit_odds` and in `tapped`.
+    offsets: Indices
+    #: The odds of leaving each tapped column after each residue.
+    tapped: Singles
+
+
+def run_forward(
+    tables: FilterTables,
+    codes: Codes,
+    windows: Windows,
+    placement: Placement,
+    prior: float,
+    *,
+    backwards: bool = False,
+    taps: Indices = NO_TAPS,
+) -> ForwardRun:
+    """Forward, or Backward, over any number of hits that each have the weight `prior`."""
+    table = tables.profile.forward_table(placement.mode, backwards)
+    is_anchored = placement.at_end if backwards else placement.at_start
+    return ForwardRun(*forward(codes, windows, table, prior, is_anchored, backwards, taps))
+
+
+def least_forward_bits(tables: FilterTables, mode: AlignmentMode, p_value: float) -> float:
+    """The raw Forward score that has this P-value."""
+    hmm = tables.profile.hmm
+    tail = hmm.forward if mode == "local" else hmm.glocal_forward
+    # A long model's glocal scores of random sequence lie far below 0, but its fragments then pass by escaping.
+    return max(exponential_bits(tail, p_value) - flank_bits(tables.longest, hmm.length), 0.0)
+
+
+def bias_bits(tables: FilterTables, codes: Codes, windows: Windows) -> Floats:
+    """How much of each window's score is explained by stretches of the model's own composition."""
+    bits = composition_bits(codes, windows, tables.composition_odds, float(tables.longest), tables.profile.length / 8)
+    return np.maximum(bits, 0)
+
+
+def decode(tables: FilterTables, codes: Codes, windows: Windows, mode: AlignmentMode, least_bits: float) -> Envelopes:
+    """The envelopes that score at least `least_bits`."""
+    # With this prior, a hit that just passes is as likely as none.
+    prior = 2.0 ** -min(max(least_bits, 0), 24)
+    ending, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior)
+    kept = window_bits(ending, offsets, prior) >= least_bits
+    if not kept.any():
+        return Envelopes(windows[:0], np.empty(0))
+    windows, ending = windows[kept], ending[np.repeat(kept, np.diff(offsets))]
+    beginning, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior, backwards=True)
+    found, bits = envelopes(windows, ending, beginning, offsets, prior, tuning.LEAST_HITS, tuning.ENVELOPE_TAIL)
+    return Envelopes(found[bits >= least_bits], bits[bits >= least_bits])
+
+
+def glocal_forward_filter(
+    tables: FilterTables, batch: Batch, windows: Windows, placement: Placement, p_value: float
+) -> Envelopes:
+    """The envelopes of the hits that are so placed and have this P-value."""
+    if placement.at_start or placement.at_end:
+        return _at_ends(tables, batch, windows, placement, p_value)
+    mode: AlignmentMode = "local" if placement.mode == "local" else "glocal"
+    least_bits = least_forward_bits(tables, mode, p_value)
+    found, bits = decode(tables, batch.codes, windows, mode, least_bits)
+    kept = bits - bias_bits(tables, batch.codes, found) >= least_bits if len(found) else slice(0)
+    return Envelopes(found[kept], bits[kept])
+
+
+def _at_ends(tables: FilterTables, batch: Batch, windows: Windows, placement: Placement, p_value: float) -> Envelopes:
+    """Of hits that one end of a sequence truncates, or both."""
+    if placement.at_start:
+        chunks = windows[:, CHUNK]
+        windows = windows[batch.has_start[chunks] & (windows[:, START] == batch.edges[chunks])]
+    if placement.at_end:
+        chunks = windows[:, CHUNK]
+        windows = windows[batch.has_end[chunks] & (windows[:, END] == batch.edges[chunks + 1])]
+    if placement.at_start and placement.at_end:
+        windows = windows[windows[:, END] - windows[:, START] <= tables.longest]
+    if not len(windows):
+        return Envelopes(windows, np.empty(0))
+    windows = _shortened(windows, tables.longest, placement)
+    hit_odds, offsets, _ = run_forward(tables, batch.codes, windows, placement, 1.0, backwards=not placement.at_start)
+    bits = window_bits(hit_odds, offsets, 1.0)
+    if placement.at_start and placement.at_end:
+        # Only the alignments that end with the last residue count: their share of the total.
+        last = np.maximum(hit_odds[offsets[1:] - 1], 1e-30)
+        bits = np.logaddexp2(0, bits) + np.log2(last / (1 + last))
+    else:
+        windows = _shortened(windows, anchored_lengths(hit_odds, offsets, tuning.ENVELOPE_TAIL), placement)
+    # A hit that is tied to an end has one place to lie in, instead of a window's worth.
+    kept = bits >= exponential_bits(tables.profile.hmm.forward, p_value) - 1
+    return Envelopes(windows[kept], bits[kept])
+
+
+def _shortened(windows: Windows, lengths: int | Indices, placement: Placement) -> Windows:
+    """To at most these lengths, keeping the end that the hit is tied to."""
+    windows = windows.copy()
+    if placement.at_start:
+        windows[:, END] = np.minimum(windows[:, END], windows[:, START] + lengths)
+    else:
+        windows[:, START] = np.maximum(windows[:, START], windows[:, END] - lengths)
+    return windows

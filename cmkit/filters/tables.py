@@ -1,0 +1,48 @@
+"""A model as the tables that its filters read."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cmkit.filters import tuning
+from cmkit.filters.profile import Profile
+from cmkit.filters.stem_table import Stems, stems_of
+from cmkit.kernels.arrays import Floats, Indices, Singles
+from cmkit.model.cm import Model
+from cmkit.model.scores import single_bits
+
+
+def longest_hit(model: Model) -> int:
+    """What the filters allow for."""
+    return max(model.window, model.length * 5 // 4, 2)
+
+
+class FilterTables:
+    """Each table is made when it is first needed. Safe to share among threads."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.profile = model, Profile(model.filter_hmm)
+        self.longest = longest_hit(model)
+
+    @cached_property
+    def whole_reach(self) -> Indices:
+        """[columns, 2]: the residues before and after a seed in each column that a whole hit may need."""
+        return self.profile.reach(self.longest)
+
+    @cached_property
+    def near_reach(self) -> Indices:
+        """The same for the part of a hit that the next local filter needs."""
+        columns = np.arange(self.profile.length) + tuning.NEAR_SLACK
+        return np.stack([np.minimum(columns, tuning.NEAR_BEFORE), np.minimum(columns[::-1], tuning.NEAR_AFTER)], axis=1)
+
+    @cached_property
+    def local_forward(self) -> Singles:
+        return self.profile.make_forward_table(self.profile.local_ends, loop=self.longest / (self.longest + 3))
+
+    @cached_property
+    def stems(self) -> Stems:
+        return stems_of(self.model, self.profile)
+
+    @cached_property
+    def composition_odds(self) -> Floats:
+        return np.exp2(single_bits(np.maximum(self.profile.hmm.composition, 1e-6)[None], np.full(4, 0.25))[0])
