@@ -143,7 +143,7 @@ def _backward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices) -> flo
 
 @helper
 def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
-    """Replace rows[g, 0] with the probability of reaching boundary g at each position, plus that of leaving it there."""
+    """Replace rows[g, 0] with the probability of reaching boundary g at each position, plus of leaving it there."""
     values, width, last = hmm.values, lines.shape[1], len(hmm.values) - 1
     count, nothing, ceiling = width - 4, splat(0.0), splat(_CEILING)
     matches, deletes, starts = _MATCHES * width, _DELETES * width, _STARTS * width

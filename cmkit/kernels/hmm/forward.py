@@ -141,7 +141,7 @@ def forward(
 
 @helper
 def total_bits(hit_odds: Singles, start: int, end: int, prior: float) -> float:
-    """The score of one hit or more that end among hit_odds[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
+    """The score of the hits that end among hit_odds[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
     excess = bits = 0.0
     for at in range(start, end):
         gain = prior * peek(hit_odds, at)
