@@ -21,6 +21,8 @@ from cmkit.sequences import Alignment
 
 #: The prior weight of the null model that has the composition of the hit's own states.
 _NULL2_PRIOR = 1 / 256
+#: The share of a hit's alignments that may begin before HMMER's envelope, and the share that may end after it.
+_ENVELOPE_TAIL = 0.1
 
 
 def whole_windows(query: Query, codes: Codes, windows: Windows, limits: Limits) -> list[Match]:
@@ -47,12 +49,17 @@ def hits(query: Query, codes: Codes, windows: Windows, limits: Limits) -> list[M
 
 def _hit(query: Query, residues: Codes, offset: int) -> Match:
     raw_bits, posteriors, edges = hit_posteriors(residues, *query.hmm_tables)
+    # null2 counts every residue of the envelope, so the score depends on its ends being HMMER's.
+    after, before = (int((np.cumsum(side) < _ENVELOPE_TAIL).sum()) for side in (edges[0, ::-1], edges[1]))
+    if 0 < before + after < len(residues):
+        residues, offset = residues[before : len(residues) - after], offset + before
+        raw_bits, posteriors, edges = hit_posteriors(residues, *query.hmm_tables)
     path = most_accurate(posteriors, edges)
     (first, _, first_column), (last, _, last_column) = path[[0, -1]].tolist()
     longest = max(query.filters.profile.hmm.max_length, 1)
     outside = max(longest, len(residues)) - len(path)
     flanks = 2 * math.log2(2 / (longest + 2)) + outside * math.log2(longest / (longest + 2)) - null_bits(longest)
-    bias = _null2_bits(query, residues, posteriors[:, MATCH].sum(axis=0)) if query.settings.null3 else 0.0
+    bias = _null2_bits(query, residues, posteriors[:, MATCH].sum(axis=0)) if query.settings.null2 else 0.0
     score_bits, parse = raw_bits + flanks - bias, None
     if query.settings.alignments:
         chances = np.minimum(posteriors[tuple(path.T)].astype(np.float64), 1)

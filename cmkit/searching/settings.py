@@ -33,7 +33,7 @@ class SearchOptions:
     preset="default": the filters. From strict to none: "rfam", "default", "mid", "nohmm", "max".
     local=True: match any part of a model, not only the whole.
     cyk=False: score the best parse, not the sum over all.
-    null3=True: correct scores for biased composition.
+    null3=True: correct the covariance model's scores for biased composition.
     hmm_only: score with the HMM alone. By default only a model without base pairs is scored so.
     truncated=True: find RNAs that the end of a sequence cuts short.
     strand: 1 or -1, to search only that one.
@@ -89,6 +89,8 @@ class SearchSettings(SearchOptions):
     windows_only: bool = False
     #: With the HMM alone, whether its filter discounts what an envelope owes to its composition.
     bias_filter: bool = True
+    #: With the HMM alone, whether scores are corrected for composition. `null3` is the covariance model's correction.
+    null2: bool = True
     #: Whether only hits of one clan compete, if clans are given.
     within_clans: bool = True
     #: Residues between the starts of a long sequence's chunks, in place of the number that suits the filters.
