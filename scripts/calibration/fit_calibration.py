@@ -3,13 +3,15 @@
     python scripts/calibration/fit_calibration.py MODELS --samples /tmp/samples --write cmkit/calibration/predictor.json
     python scripts/calibration/fit_calibration.py MODELS --samples /tmp/samples --fresh 60 --effort 4
 
-MODELS is a folder of calibrated Rfam models, RF*.cm or RF*.cm.gz. Their samples take ten minutes, and are kept in the
-folder --samples. Errors are those of tenfold cross-validation, in bits, at an E-value of 0.01 in 10 Mb. With --fresh,
-that many families are sampled again at --effort, and only they are measured.
+MODELS is a folder of calibrated Rfam models, RF*.cm or RF*.cm.gz. Those in cmkit/calibration/predictor.sources.tsv are
+fitted; --choose first rewrites that list from the folder. Their samples take ten minutes, and are kept in the folder
+--samples. Errors are those of tenfold cross-validation, in bits, at an E-value of 0.01 in 10 Mb. With --fresh, that
+many families are sampled again at --effort, and only they are measured.
 """
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import score_of_e_value
 
+SOURCES = Path(__file__).parents[2] / "cmkit" / "calibration" / "predictor.sources.tsv"
 #: Longer models have too few glocal hits for a tail, so their published lines mean nothing.
 LONGEST = 2000
 TRAINING_EFFORT, FOLDS, CENTRES = 0.66, 10, 120
@@ -29,11 +32,25 @@ TRAINING_EFFORT, FOLDS, CENTRES = 0.66, 10, 120
 PENALTIES = (0.0, 0.3, 0.05)
 
 
-def kept_sample(model: Model, number: int, folder: Path) -> Sample:
+def choose(models: list[Model]) -> None:
     """Each family has a seed of its own, so that the errors of the samples are independent."""
-    path = folder / f"{model.accession}.npz"
+    rows = [f"{m.accession}\t{m.checksum}\t{seed}\n" for seed, m in enumerate(models, 1000) if m.length <= LONGEST]
+    SOURCES.write_text("accession\tchecksum\tseed\n" + "".join(rows))
+
+
+def listed(models: list[Model]) -> list[tuple[Model, int]]:
+    """The models that the list names, in its order, each with the seed of its sample."""
+    known = {(model.accession, str(model.checksum)): model for model in models}
+    rows = [line.split() for line in SOURCES.read_text().splitlines()[1:]]
+    if missing := [accession for accession, checksum, _ in rows if (accession, checksum) not in known]:
+        sys.exit(f"{len(missing)} models of {SOURCES} are missing or of another release, such as {missing[0]}.")
+    return [(known[accession, checksum], int(seed)) for accession, checksum, seed in rows]
+
+
+def kept_sample(model: Model, seed: int, folder: Path) -> Sample:
+    path = folder / f"{model.accession}-{model.checksum}-{seed}.npz"
     if not path.exists():
-        np.savez(path, **take_sample(model, TRAINING_EFFORT, 1000 + number, None)._asdict())
+        np.savez(path, **take_sample(model, TRAINING_EFFORT, seed, None)._asdict())
     with np.load(path) as stored:
         return Sample(int(stored["residues"]), stored["scores"], float(stored["hit_rate"]))
 
@@ -93,12 +110,15 @@ def main() -> None:
     parser.add_argument("models", type=Path)
     parser.add_argument("--samples", type=Path, required=True)
     parser.add_argument("--write", type=Path)
+    parser.add_argument("--choose", action="store_true")
     parser.add_argument("--fresh", type=int, default=0)
     parser.add_argument("--effort", type=float, default=1.0)
     arguments = parser.parse_args()
     arguments.samples.mkdir(exist_ok=True)
     models = [model for path in sorted(arguments.models.glob("RF*.cm*")) for model in read_models(path)]
-    families = [(m, kept_sample(m, n, arguments.samples)) for n, m in enumerate(models) if m.length <= LONGEST]
+    if arguments.choose:
+        choose(models)
+    families = [(model, kept_sample(model, seed, arguments.samples)) for model, seed in listed(models)]
     features = np.array([features_of(*family) for family in families])
     outputs = np.array([outputs_of(*family) for family in families])
     counts = np.array([sample.scales()[1] for _, sample in families])
@@ -116,7 +136,7 @@ def main() -> None:
     report(pairs)
     if arguments.write:
         fields = {name: value.round(6).tolist() for name, value in fit(features, outputs, counts)._asdict().items()}
-        source = f"Fitted to the calibrations of {len(families)} Rfam models (Rfam, CC0)."
+        source = f"Fitted to the calibrations of {len(families)} Rfam models (Rfam, CC0), listed in {SOURCES.name}."
         arguments.write.write_text(json.dumps({"source": source, **fields}, separators=(",", ":")) + "\n")
 
 

@@ -2,12 +2,14 @@
 
     python scripts/families/fit_pairing.py SEEDS --write cmkit/building/pairing.json
 
-SEEDS is a folder of Rfam seed alignments named RF00001.sto and so on. Those whose number divides by four are
-fitted, by conditional maximum likelihood. Without --write, the installed weights are tested on the others.
+SEEDS is a folder of Rfam seed alignments named RF00001.sto and so on. Those in cmkit/building/pairing.sources.tsv are
+fitted, by conditional maximum likelihood; --choose first rewrites that list, from the families whose numbers divide by
+four. Without --write, the installed weights are tested on the families whose numbers do not.
 """
 
 import argparse
 import json
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,6 +20,7 @@ from accuracy import is_fitted, pair_f
 
 from cmkit.alphabet import GAP, Codes
 from cmkit.building import folding
+from cmkit.building.builder import checksum
 from cmkit.building.columns import code_matrix, filled_columns, is_residue
 from cmkit.building.covariation import (
     Candidates,
@@ -34,7 +37,8 @@ from cmkit.structure import Pairs, pairs_among, pairs_of, parse_structure, partn
 from cmkit.training.progressive import align_sequences
 
 HAIRPINS = 14
-CREDIT = "Fitted by scripts/families/fit_pairing.py to seed alignments of Rfam 14.9 (CC0) whose numbers divide by four."
+SOURCES = Path(__file__).parents[2] / "cmkit" / "building" / "pairing.sources.tsv"
+CREDIT = f"Fitted by scripts/families/fit_pairing.py to the seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
 
 
 @dataclass
@@ -65,18 +69,37 @@ def realigned(codes: Codes, pairs: Pairs) -> Example:
     return example_of(fresh, tuple(kept))
 
 
-def families(folder: Path, fitted: bool, longest: int) -> Iterator[tuple[Codes, Pairs]]:
+def read_family(path: Path) -> tuple[Codes, Pairs]:
+    alignment = next(read_alignments(path))
+    return code_matrix(alignment), pairs_of(parse_structure(alignment.column_notes["SS_cons"])[0])
+
+
+def families(folder: Path, fitted: bool) -> Iterator[tuple[str, Codes, Pairs]]:
+    """Those of one half with at least 5 rows, at least 5 pairs and a mean length of at most 200."""
     for path in sorted(folder.glob("RF*.sto")):
         if is_fitted(path) == fitted:
-            alignment = next(read_alignments(path))
-            codes, pairs = code_matrix(alignment), pairs_of(parse_structure(alignment.column_notes["SS_cons"])[0])
-            if len(pairs) >= 5 and len(codes) >= 5 and is_residue(codes).sum(axis=1).mean() <= longest:
-                yield codes, pairs
+            codes, pairs = read_family(path)
+            if len(pairs) >= 5 and len(codes) >= 5 and is_residue(codes).sum(axis=1).mean() <= 200:
+                yield path.stem, codes, pairs
+
+
+def choose(folder: Path) -> None:
+    rows = [f"{accession}\t{checksum(codes)}\n" for accession, codes, _ in families(folder, True)]
+    SOURCES.write_text("accession\tchecksum\n" + "".join(rows))
+
+
+def listed_families(folder: Path) -> Iterator[tuple[Codes, Pairs]]:
+    for accession, wanted in map(str.split, SOURCES.read_text().splitlines()[1:]):
+        path = folder / f"{accession}.sto"
+        family = read_family(path) if path.exists() else None
+        if family is None or checksum(family[0]) != int(wanted):
+            sys.exit(f"{path}, which {SOURCES} lists, is missing or of another release.")
+        yield family
 
 
 def training_examples(folder: Path, rng: np.random.Generator) -> Iterator[Example]:
     """Each family whole, as one sequence, and as a few rows that are aligned no better than training's start."""
-    for codes, pairs in families(folder, True, 200):
+    for codes, pairs in list(listed_families(folder)):
         yield example_of(codes, pairs)
         yield example_of(rng.permutation(codes)[:1], pairs)
         yield realigned(rng.permutation(codes)[: rng.integers(3, 13)], pairs)
@@ -187,7 +210,7 @@ def write(weights: PairingWeights, path: Path) -> None:
 
 def report(folder: Path, rng: np.random.Generator) -> None:
     scores = []
-    for codes, pairs in families(folder, False, 200):
+    for _, codes, pairs in families(folder, False):
         rows = [rng.permutation(codes)[:count] for count in (1, 5)]
         cases = [(example_of(own, pairs), infer_structure) for own in (*rows, codes)]
         cases.append((cases[-1][0], mutual_information_structure))
@@ -202,9 +225,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("seeds", type=Path)
     parser.add_argument("--write", type=Path, help="fit, and write the weights here")
+    parser.add_argument("--choose", action="store_true", help="first rewrite the list of families to fit")
     parser.add_argument("--epochs", type=int, default=6)
     arguments = parser.parse_args()
     rng = np.random.default_rng(1)
+    if arguments.choose:
+        choose(arguments.seeds)
     if arguments.write:
         write(fit(list(training_examples(arguments.seeds, rng)), rng, arguments.epochs), arguments.write)
     else:

@@ -1,9 +1,10 @@
 """Make the built-in grammars in cmkit/scfg/grammars.
 
-    python scripts/grammars/train_grammars.py DATA [NAME ...]
+    python scripts/grammars/train_grammars.py DATA [NAME ...] [--choose]
 
-DATA holds structures/TORNADO_TrA.sto.gz and TORNADO_TrB.sto.gz (from github.com/EddyRivasLab/tornado), and for the
-terminator terminators/chen2013_natural.tsv, terminators/positives.fa and genomes/ecoli_NC_000913.3.fna.gz.
+DATA holds structures/TORNADO_TrA.sto.gz, structures/TORNADO_TrB.sto.gz and genomes/ecoli_NC_000913.3.fna.gz. The
+terminator is trained on that genome's windows in terminator.sources.tsv. --choose first rewrites that list, from
+terminators/chen2013_natural.tsv and terminators/positives.fa. docs/data.md says where the files are published.
 """
 
 import csv
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from zuker_rules import zuker_lines
 
-from cmkit.alphabet import decode, encode, reverse_complement
+from cmkit.alphabet import decode, reverse_complement
 from cmkit.api.scfg import as_examples
 from cmkit.formats.sequences.files import read_sequences
 from cmkit.scfg.grammar import Grammar
@@ -27,7 +28,10 @@ from cmkit.sequences import Sequence
 
 SCRIPTS = Path(__file__).parent
 FOLDER = SCRIPTS.parents[1] / "cmkit" / "scfg" / "grammars"
+TERMINATORS = FOLDER / "terminator.sources.tsv"
+GENOME = "genomes/ecoli_NC_000913.3.fna.gz"
 STRUCTURES = "Rivas, Lang and Eddy (2012, RNA 18:193)"
+BOTH_SETS = f"all of the training sets A and B (TORNADO_TrA, TORNADO_TrB) of {STRUCTURES}"
 PAIRS = "pair stem au 1/6 ua 1/6 gc 1/6 cg 1/6 gu 1/6 ug 1/6"
 UNPAIRED = "single unpaired a 1/4 c 1/4 g 1/4 u 1/4"
 #: A terminator's window holds this many residues after its hairpin.
@@ -53,7 +57,7 @@ def count_zuker(examples: list[Example]) -> Grammar:
 def zuker(data: Path) -> tuple[Grammar, str]:
     return count_zuker(known_structures(data, "AB")), (
         "Stacks, hairpins, bulges, interior loops and multiloops, after Rivas and Eddy (2000).\n"
-        f"Counted from the training sets A and B of {STRUCTURES}."
+        f"Counted from {BOTH_SETS}."
     )
 
 
@@ -68,7 +72,7 @@ def knudsen_hein(data: Path) -> tuple[Grammar, str]:
     rules = ["S -> L S | L", "L -> unpaired 0.8 | stem( F ) 0.2", "F -> stem( F ) 0.8 | L S 0.2"]
     start = parse_grammar(["scfg 1", UNPAIRED, PAIRS, *rules])
     return train_grammar(start, known_structures(data, "AB"), TrainSettings(iterations=1)), (
-        f"The unambiguous grammar of Knudsen and Hein (1999).\nCounted from the training sets A and B of {STRUCTURES}."
+        f"The unambiguous grammar of Knudsen and Hein (1999).\nCounted from {BOTH_SETS}."
     )
 
 
@@ -77,7 +81,7 @@ def nussinov(data: Path) -> tuple[Grammar, str]:
     start = parse_grammar(["scfg 1", UNPAIRED, PAIRS, rules])
     return train_grammar(start, known_structures(data, "B"), TrainSettings(iterations=10)), (
         "Nussinov's recursion as a grammar. A structure has many parses.\n"
-        f"Trained by EM on the structures of training set B of {STRUCTURES}."
+        f"Trained by EM on the structures of all of training set B (TORNADO_TrB) of {STRUCTURES}."
     )
 
 
@@ -85,27 +89,37 @@ def untrained_terminator() -> Grammar:
     return parse_grammar((SCRIPTS / "terminator_untrained.scfg").read_text().splitlines())
 
 
-def terminator(data: Path) -> tuple[Grammar, str]:
-    """Terminators that are also in positives.fa are left out, so that it remains a test set."""
-    start = untrained_terminator()
-    assert start.window
+def choose_terminators(data: Path) -> None:
+    """Those that are also in positives.fa are left out, so that it remains a test set."""
+    window = untrained_terminator().window
+    assert window
 
-    def both_strands(path: Path) -> str:
-        strands = (codes for one in read_sequences(path) for codes in (one.codes, reverse_complement(one.codes)))
-        return " ".join(map(decode, strands))
+    def both_strands(path: Path) -> list[str]:
+        return [decode(codes) for one in read_sequences(path) for codes in (one.codes, reverse_complement(one.codes))]
 
-    genome = both_strands(data / "genomes" / "ecoli_NC_000913.3.fna.gz")
-    test_set = both_strands(data / "terminators" / "positives.fa")
-    examples = []
+    top, bottom = both_strands(data / GENOME)
+    test_set = " ".join(both_strands(data / "terminators" / "positives.fa"))
+    rows = ["name\tstart\tend\tstrand\n"]
     with open(data / "terminators" / "chen2013_natural.tsv") as table:
         for row in csv.DictReader(table, delimiter="\t"):
-            at = genome.find(row["A-tract"] + row["Hairpin"] + row["U-tract"])
-            end = at + len(row["A-tract"] + row["Hairpin"]) + AFTER_HAIRPIN
-            if at >= 0 and float(row["Average Strength"]) > 2 and row["Hairpin"] not in test_set:
-                examples.append(Example(Sequence(row["Name"], encode(genome[end - start.window : end]))))
-    return train_grammar(start, examples, TrainSettings(prior=30)), (
+            site = row["A-tract"] + row["Hairpin"] + row["U-tract"]
+            strand, residues = ("+", top) if site in top else ("-", bottom)
+            if site in residues and float(row["Average Strength"]) > 2 and row["Hairpin"] not in test_set:
+                end = residues.find(site) + len(row["A-tract"] + row["Hairpin"]) + AFTER_HAIRPIN
+                start = end - window if strand == "+" else len(top) - end
+                rows.append(f"{row['Name']}\t{start + 1}\t{start + window}\t{strand}\n")
+    TERMINATORS.write_text("".join(rows))
+
+
+def terminator(data: Path) -> tuple[Grammar, str]:
+    genome, examples = next(read_sequences(data / GENOME)).codes, []
+    for name, start, end, strand in (line.split("\t") for line in TERMINATORS.read_text().splitlines()[1:]):
+        codes = genome[int(start) - 1 : int(end)]
+        examples.append(Example(Sequence(name, codes if strand == "+" else reverse_complement(codes))))
+    return train_grammar(untrained_terminator(), examples, TrainSettings(prior=30)), (
         "An intrinsic terminator, after Bockhorst and Craven (2001), with flanks of any length.\n"
-        f"Trained by EM on {len(examples)} terminators of E. coli that Chen et al. (2013) measured."
+        f"Trained by EM on {len(examples)} terminators of E. coli that Chen et al. (2013) measured.\n"
+        f"{TERMINATORS.name} lists their windows of NC_000913.3, counted from 1."
     )
 
 
@@ -115,11 +129,15 @@ RECIPES: dict[str, Callable[[Path], tuple[Grammar, str]]] = {
 
 
 def main() -> None:
-    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(RECIPES):
+    words = [word for word in sys.argv[1:] if word != "--choose"]
+    if not words or not set(words[1:]) <= set(RECIPES):
         sys.exit(__doc__)
     logging.basicConfig(format="%(message)s")
-    for name in sys.argv[2:] or RECIPES:
-        grammar, description = RECIPES[name](Path(sys.argv[1]))
+    data = Path(words[0])
+    if "--choose" in sys.argv:
+        choose_terminators(data)
+    for name in words[1:] or RECIPES:
+        grammar, description = RECIPES[name](data)
         lines = list(grammar_lines(grammar, [description, "Made by scripts/grammars/train_grammars.py."], digits=4))
         print(name, parse_grammar(lines))
         (FOLDER / f"{name}.scfg").write_text("\n".join(lines) + "\n")
