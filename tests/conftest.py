@@ -9,11 +9,21 @@ from pathlib import Path
 import pytest
 
 
-def unavailable(reason):
-    """Skip a test whose outside needs are missing. CI provides them all, so there it fails."""
-    if os.environ.get("CMKIT_TEST_ALL"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return forbidding_skips((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return forbidding_skips((yield))
+
+
+def forbidding_skips(report):
+    """Under CMKIT_TEST_ALL all that a test needs should be there, so a skip of any kind is a failure."""
+    if report.skipped and os.environ.get("CMKIT_TEST_ALL") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"CMKIT_TEST_ALL forbids skips. {report.longrepr[-1]}"
+    return report
 
 
 def run(argv, cwd, check, **options):
@@ -34,7 +44,7 @@ def cmkit_cli(tmp_path):
 def infernal_folder():
     folder = Path(os.environ.get("CMKIT_INFERNAL", "/usr/lib/infernal"))
     if not (folder / "cmsearch").exists():
-        unavailable("needs Infernal: install Debian's infernal, or set CMKIT_INFERNAL to the folder of its programs")
+        pytest.skip("needs Infernal: install Debian's infernal, or set CMKIT_INFERNAL to the folder of its programs")
     return folder
 
 
@@ -48,14 +58,14 @@ def infernal(infernal_folder, tmp_path):
 def public_data():
     folder = os.environ.get("CMKIT_DATA")
     if not folder or not Path(folder).is_dir():
-        unavailable("needs Rfam families and genomes: set CMKIT_DATA to their folder")
+        pytest.skip("needs Rfam families and genomes: set CMKIT_DATA to their folder (docs/data.md)")
     return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")
 def system_program():
     """Find another project's program on PATH."""
-    return lambda name: shutil.which(name) or unavailable(f"needs the program {name}")
+    return lambda name: shutil.which(name) or pytest.skip(f"needs the program {name}")
 
 
 @pytest.fixture(scope="session")
