@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import io
 import re
 import shlex
 import shutil
@@ -14,9 +15,10 @@ import pytest
 
 import cmkit
 from cmkit.cli.main import COMMANDS
+from cmkit.formats.reports.hit_features import TsvWriter
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_python_examples_run(example_data, tmp_path, monkeypatch):
@@ -26,21 +28,80 @@ def test_the_python_examples_run(example_data, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize("page, made", [("README.md", "hits.sto"), ("docs/guide.md", "genome.gff")])
-def test_the_commands_run(page, made, example_data, tmp_path, cmkit_cli):
+def run_commands(text, cmkit_cli):
+    """Run the commands of cmkit in a page's shell blocks, and return all that they print."""
+    lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines]
+    ours = [words for words in commands if words and words[0] in (*COMMANDS, "cmkit")]
+    return "".join(cmkit_cli(*words[words[0] == "cmkit" :]).stdout for words in ours)
+
+
+def stable(line):
+    """A line without its spacing and its E-values, which move with the sample that calibration takes."""
+    return " ".join(re.sub(r"\b[\d.]+e-\d+", "E", line).split())
+
+
+def lines_not_found(shown, real):
+    """The shown lines must come in this order, with any others between. One that ends in … is cut short."""
+    remaining = map(stable, real.splitlines())
+    return [
+        line
+        for line in map(stable, shown.splitlines())
+        if not any(own.startswith(line[:-1]) if line.endswith("…") else own == line for own in remaining)
+    ]
+
+
+def test_the_readmes_commands_run(example_data, tmp_path, cmkit_cli):
     shutil.copytree(example_data, tmp_path / "data")
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    for line in "".join(blocks).splitlines():
-        words = shlex.split(line, comments=True)
-        if words and words[0] in (*COMMANDS, "cmkit"):
-            cmkit_cli(*words[words[0] == "cmkit" :])
-    assert "stretch" in (tmp_path / made).read_text()
+    run_commands((ROOT / "README.md").read_text(), cmkit_cli)
+    assert "stretch" in (tmp_path / "hits.sto").read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_guide_shows_what_its_commands_write(example_data, tmp_path, cmkit_cli):
+    shutil.copytree(example_data, tmp_path / "data")
+    text = (ROOT / "docs" / "guide.md").read_text()
+    printed = run_commands(text, cmkit_cli)
+    excerpts = re.findall(r"<!-- from (.+?) -->\n```text\n(.*?)```", text, re.DOTALL)
+    assert len(excerpts) == text.count("<!-- from") > 0
+    for source, shown in excerpts:
+        real = printed if source == "standard output" else (tmp_path / source).read_text()
+        assert lines_not_found(shown, real) == [], source
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files_and_headings(page):
+    def is_broken(file, anchor):
+        target = page.parent / file if file else page
+        return not target.exists() or (anchor and anchor not in anchors(target))
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    assert [link for link in links if is_broken(*link)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_source_files_that_a_page_names_exist(page):
+    paths = re.findall(r"\b(?:cmkit|scripts|tests)/[\w/.-]*\w\.\w+", page.read_text())
+    if page.name == "architecture.md":
+        paths += re.findall(r"`(\w+/[\w/.]*)`", page.read_text())
+    assert [path for path in paths if not (ROOT / path).exists() and not (ROOT / "cmkit" / path).exists()] == []
+
+
+def test_each_field_of_tsv_is_described():
+    labels = io.StringIO()
+    TsvWriter(labels)
+    section = (ROOT / "docs" / "outputs.md").read_text().split("\n## TSV\n")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE))
+    assert re.findall(r"`(\w+)`", first_cells) == labels.getvalue().split()
 
 
 def test_public_names_are_documented_and_known_to_type_checkers():

@@ -1,4 +1,4 @@
-"""The three experiments of docs/training.md, printed as its tables.
+"""The three experiments on training in docs/performance.md, printed as its tables.
 
     python scripts/families/training_experiments.py DATA table|genomes|families
 
