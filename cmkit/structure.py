@@ -91,6 +91,37 @@ def pairs_among(pairs: Iterable[tuple[int, int]], columns: Iterable[int]) -> Pai
     return tuple((place[left], place[right]) for left, right in pairs if left in place and right in place)
 
 
+def largest_nested(pairs: Iterable[tuple[int, int]]) -> Pairs:
+    """As many of the pairs as can be kept with no two crossing. Each position may be in one pair at most."""
+    stems: dict[int, list[tuple[int, int]]] = {}
+    for left, right in sorted(pairs):
+        stem = stems.pop(right + 1) if stems.get(right + 1, [(left, 0)])[-1][0] == left - 1 else []
+        stem.append((left, right))
+        stems[right] = stem
+    # A stem is kept whole or not at all. Each gets its innermost pair's number among the ends of all such pairs.
+    ends = sorted(end for stem in stems.values() for end in stem[-1])
+    rank = {end: at for at, end in enumerate(ends)}
+    closing = {rank[right]: (rank[stem[-1][0]], stem) for right, stem in stems.items()}
+    #: By a stem's right end: the most pairs in it and within it, and the right ends of the stems next within it.
+    worth: dict[int, int] = {}
+    within: dict[int, list[int]] = {}
+    for end, (start, stem) in [*sorted(closing.items()), (len(ends), (-1, []))]:
+        best = {start: 0}
+        for at in range(start + 1, end):
+            opening = closing[at][0] if at in closing else start
+            best[at] = max(best[at - 1], best[opening - 1] + worth[at] if opening > start else 0)
+        worth[end], within[end], at = len(stem) + best[end - 1], [], end - 1
+        while at > start:
+            if best[at] > best[at - 1]:
+                within[end].append(at)
+                at = closing[at][0]
+            at -= 1
+    kept = within[len(ends)]
+    for end in kept:
+        kept += within[end]
+    return tuple(sorted(pair for end in kept for pair in closing[end][1]))
+
+
 def to_wuss(partners: Iterable[int], pseudoknots: Iterable[tuple[int, int]] = ()) -> str:
     """Full WUSS, in which brackets show how deeply a helix branches and each kind of loop has its own symbol.
 

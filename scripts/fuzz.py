@@ -40,6 +40,7 @@ for module in pkgutil.walk_packages(cmkit.kernels.__path__, "cmkit.kernels."):
 with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.alphabet import encode
     from cmkit.api import scfg
+    from cmkit.chunks import join_chunks
     from cmkit.errors import InputError
     from cmkit.formats.alignments.files import alignments_in, write_alignment
     from cmkit.formats.io.compression import decompressed
@@ -51,6 +52,11 @@ with atheris.instrument_imports(include=["cmkit"]):
     from cmkit.formats.sequences.files import pieces_in
     from cmkit.formats.sequences.folded import folded_in
     from cmkit.scfg.text import grammar_lines, parse_grammar
+
+    # Some readers are imported only when their format is met, which would be too late for them to guide the fuzzer.
+    for package in (cmkit.formats.alignments, cmkit.formats.sequences):
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests/formats/samples"
@@ -92,12 +98,23 @@ def alignments(data: bytes) -> None:
             write_alignment(alignment, written := io.StringIO(), name)
         (again,) = alignments_in(source_of(written.getvalue().encode()), check_structure=False)
         assert again.rows == alignment.rows
+        assert len(set(map(len, [*alignment.rows, *alignment.column_notes.values()]))) == 1
 
 
 def folded(data: bytes) -> None:
-    with suppress(InputError):
-        for sequence, structures in folded_in(source_of(data)):
-            assert all(len(partners) == len(sequence) for partners in structures)
+    """The reader that streams and the one that keeps structures must find the same sequences."""
+    try:
+        found = folded_in(source_of(data))
+    except InputError:
+        return sequences(data)
+    assert all(len(partners) == len(sequence) for sequence, structures in found for partners in structures)
+    streamed = join_chunks(pieces_in(source_of(data)))
+    assert [sequence.residues for sequence in streamed] == [sequence.residues for sequence, _ in found]
+
+
+def structures(data: bytes) -> None:
+    folded(data)
+    alignments(data)
 
 
 def clans(data: bytes) -> None:
@@ -152,18 +169,25 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], Callable[[], list[bytes]]]] = 
     "used-model": (used_models, binary_models),
     "text-model": (models, lambda: samples("family.cm")),
     "binary-model": (models, binary_models),
-    "folded": (folded, lambda: samples("hairpin.dbn", "family.sto", "family.afa")),
+    "folded": (folded, lambda: samples("hairpin.dbn", "folds.dbn", "family.sto", "family.afa")),
+    "ct": (structures, lambda: [*samples("knot.ct"), 2 * samples("knot.ct")[0]]),
+    "bpseq": (structures, lambda: [*samples("knot.bpseq"), 2 * samples("knot.bpseq")[0]]),
+    "selex": (alignments, lambda: samples("family.selex")),
+    "phylip": (alignments, lambda: [*samples("family.phy"), b"2 6\nrow numberACG\nUAC\nb\n...\n?.-\n"]),
     "stockholm": (alignments, lambda: samples("family.sto")),
-    "clustal": (alignments, lambda: samples("family.aln")),
-    "aligned-fasta": (alignments, lambda: samples("family.afa", "hairpin.dbn")),
+    "clustal": (
+        alignments,
+        lambda: [*samples("family.aln"), b"Other 1\n\na b  ACGU\nc    AC-U\nfold (..) -1\n#A1 .AA.\n"],
+    ),
+    "aligned-fasta": (alignments, lambda: samples("family.afa", "hairpin.dbn", "folds.dbn")),
     "encodings": (encodings, lambda: [">a é\r\nACGU\r".encode(name) for name in ("utf-8-sig", "utf-16", "latin-1")]),
     "compression": (
         compressed,
         lambda: [2 * pack(b">a\nACGU\n") for pack in (gzip.compress, bz2.compress, lzma.compress)],
     ),
-    "fasta": (sequences, lambda: samples("targets.fa", "hairpin.dbn")),
+    "fasta": (sequences, lambda: samples("targets.fa", "hairpin.dbn", "folds.dbn")),
     "fastq": (sequences, lambda: samples("targets.fq")),
-    "genbank": (sequences, lambda: samples("targets.gb", "targets.embl")),
+    "genbank": (sequences, lambda: [*samples("targets.gb", "targets.embl"), b"LOCUS a_1.54 bp\nORIGIN\n1 acgt\n//\n"]),
     "clans": (clans, lambda: [b"# clans\nCL1 tRNA tRNA-Sec\nCL2 SSU\n"]),
 }
 
@@ -191,10 +215,11 @@ def fuzz(name: str, folder: Path, minutes: float) -> None:
 def run_child(folder: Path, minutes: float, name: str) -> int:
     argv = [sys.executable, __file__, str(folder), name, f"--minutes={minutes}", "--child"]
     with open(log := folder / f"{name}.log", "w") as stream:
-        status = subprocess.call(argv, stdout=stream, stderr=stream, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})
+        child = subprocess.Popen(argv, stdout=stream, stderr=stream, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})
+        _, status, usage = os.wait4(child.pid, 0)
     runs = re.findall(r"executed_units: (\d+)", log.read_text(errors="replace"))
-    verdict = f"FAILED, see {log}" if status else "ok"
-    print(f"{name:<14} {int(runs[-1]) if runs else 0:>12,} inputs  {verdict}", flush=True)
+    verdict, seconds = f"FAILED, see {log}" if status else "ok", usage.ru_utime + usage.ru_stime
+    print(f"{name:<14} {int(runs[-1]) if runs else 0:>12,} inputs {seconds:>6.0f} s of CPU  {verdict}", flush=True)
     return status
 
 

@@ -128,11 +128,12 @@ def _from_biopython(given: Any) -> Alignment:
         if len(marks := getattr(record, "letter_annotations", {}).get("secondary_structure", "")) == len(rows[at]):
             structures[at] = "".join(marks)
     notes, columns = getattr(given, "annotations", None) or {}, getattr(given, "column_annotations", None) or {}
+    column_tags = _COLUMN_TAGS | {key: key.removeprefix("GC:") for key in columns if "SS_cons_" in key}
     return Alignment(
         [header.name for header in headers],
         rows,
         file_notes=[(tag, str(notes[key])) for key, tag in _FILE_TAGS.items() if key in notes],
-        column_notes={tag: "".join(columns[key]) for key, tag in _COLUMN_TAGS.items() if key in columns},
+        column_notes={tag: "".join(columns[key]) for key, tag in column_tags.items() if key in columns},
         row_notes={tag: own for tag, own in row_notes.items() if own},
         residue_notes={"SS": structures} if structures else {},
     )

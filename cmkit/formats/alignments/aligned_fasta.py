@@ -1,63 +1,16 @@
-"""FASTA as an alignment: aligned FASTA, A2M, and sequences that are followed by a dot-bracket line."""
+"""FASTA as an alignment: aligned FASTA, A2M, and sequences that come with a structure."""
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import IO, NamedTuple
+from typing import IO
 
 from cmkit.formats.alignments.rows import Line, check_size, check_structure, check_widths, descriptions_of, text_of
-from cmkit.formats.io.kinds import Kind
 from cmkit.formats.io.source import Source
-from cmkit.formats.sequences.fasta import header_from_file_name, is_comment, structure_in, write_rows
-from cmkit.formats.sequences.residues import GAPS, Header, parse_header, to_row
+from cmkit.formats.sequences.fasta import write_rows
+from cmkit.formats.sequences.records import Record, read_records
+from cmkit.formats.sequences.residues import GAPS
 from cmkit.names import Warnings, distinct_names
 from cmkit.sequences import Alignment
-
-_MARKS = "-.,:_~()<>[]{} \t"
-
-
-class Record(NamedTuple):
-    """A record as it is written, with its case and gaps. Either part may be empty."""
-
-    header: Header
-    row: list[Line]
-    structure: list[Line]
-
-
-def read_records(source: Source) -> Iterator[Record]:
-    header = header_from_file_name(source) if source.kind is Kind.DOT_BRACKET else None
-    lines: list[Line] = []
-    size, in_structure = 0, False
-    for number, line in enumerate(source.lines(), 1):
-        size += len(line)
-        check_size(size, source.name, number)
-        # A structure in angle brackets may be wrapped so that a line starts with '>'.
-        if line.lstrip().startswith(">") and not (in_structure and not line.strip(_MARKS)):
-            if header:
-                yield _record(source, header, lines)
-            header, lines, in_structure = parse_header(line.lstrip()[1:]), [], False
-        elif header and line.strip() and not is_comment(line):
-            lines.append(Line(header.name, line, number))
-            in_structure = in_structure or "<" in line
-    if header:
-        yield _record(source, header, lines)
-
-
-def _record(source: Source, header: Header, lines: list[Line]) -> Record:
-    start = next((at for at, line in enumerate(lines) if structure_in(line.text)), len(lines))
-    texts = [to_row(line.text, line.name, source.name, line.number) for line in lines[:start]]
-    texts += [structure_in(line.text) or line.text.strip() for line in lines[start:]]
-    # Lines of dots alone are gaps, unless they make a structure that is as long as the sequence.
-    ends = [0, *accumulate(map(len, texts))]
-    middle = ends.index(ends[-1] // 2) if ends[-1] % 2 == 0 and ends[-1] // 2 in ends else start
-    if 0 < middle < start and not "".join(texts[middle:start]).strip(".") and "".join(texts[:middle]).isalpha():
-        start = middle
-    # Of several structures, as RNAsubopt gives, the first is kept.
-    end = ends.index(2 * ends[start]) if ends[start] and 2 * ends[start] in ends else len(lines)
-    parts = [line._replace(text=text) for line, text in zip(lines, texts, strict=True)]
-    return Record(
-        header, parts[:start], [line._replace(name=f"the structure of {line.name}") for line in parts[start:end]]
-    )
 
 
 def is_aligned(records: list[Record]) -> bool:
@@ -70,9 +23,9 @@ def is_aligned(records: list[Record]) -> bool:
 
 def _consensus_structure(records: list[Record]) -> list[Line]:
     """A structure in a record of its own, or the one that all the given structures agree on."""
-    given = [record for record in records if record.structure]
+    given = [record for record in records if record.structures]
     given = [record for record in given if not record.row] or given
-    return given[0].structure if len({text_of(record.structure) for record in given}) == 1 else []
+    return given[0].structures[0] if len({text_of(record.structures[0]) for record in given}) == 1 else []
 
 
 def _is_dotless(rows: list[str]) -> bool:
@@ -92,8 +45,10 @@ def _with_dots(rows: list[str], path: str) -> list[str]:
 def to_alignment(records: list[Record], source: Source, with_structure: bool) -> Alignment:
     path, structure, warnings = source.name, _consensus_structure(records), Warnings(source.name)
     for record in records:
-        if not text_of(record.row) and not record.structure:
+        if not text_of(record.row) and not record.structures:
             warnings.add(f"{record.header.name} has no residues, and is skipped")
+        if len(record.structures) > 1 and with_structure:
+            warnings.add(f"{record.header.name} has {len(record.structures)} structures, and the first is used")
     records = [record for record in records if text_of(record.row)]
     if not records:
         raise source.error("there is no sequence with any residues.", "Check the step that wrote it.")
@@ -103,25 +58,26 @@ def to_alignment(records: list[Record], source: Source, with_structure: bool) ->
     else:
         remedy = "All rows of an alignment must have the same length. For sequences that are not aligned, use cmtrain."
         check_widths([record.row for record in records], path, remedy)
-    for lines in filter(None, [structure, *(record.structure for record in records)]):
+    own = {at: record.structures[0] for at, record in enumerate(records) if record.structures}
+    for lines in filter(None, [structure, *own.values()]):
         check_widths([[Line(records[0].header.name, rows[0], 0)], lines], path)
     if structure and with_structure:
         check_structure(structure, path)
     descriptions = {at: record.header.description for at, record in enumerate(records) if record.header.description}
-    structures = {at: text_of(record.structure) for at, record in enumerate(records) if record.structure}
+    structures = {at: text_of(lines) for at, lines in own.items()}
     return Alignment(
         distinct_names((record.header.name for record in records), path),
         rows,
         column_notes={"SS_cons": text_of(structure)} if structure else {},
         row_notes={"DE": descriptions} if descriptions else {},
-        residue_notes={"SS": structures} if structures and not structure else {},
+        residue_notes={"SS": structures} if set(structures.values()) - {text_of(structure)} else {},
         path=path,
         line=1,
     )
 
 
 def parse_aligned_fasta(source: Source, with_structure: bool) -> Iterator[Alignment]:
-    yield to_alignment(list(read_records(source)), source, with_structure)
+    yield to_alignment(read_records(source), source, with_structure)
 
 
 def write_aligned_fasta(alignment: Alignment, stream: IO[str]) -> None:

@@ -9,21 +9,21 @@ from cmkit.errors import InputError
 from cmkit.formats.alignments.aligned_fasta import (
     is_aligned,
     parse_aligned_fasta,
-    read_records,
     to_alignment,
     write_a2m,
     write_aligned_fasta,
 )
-from cmkit.formats.alignments.clustal import parse_clustal, write_clustal
+from cmkit.formats.alignments.clustal import write_clustal
 from cmkit.formats.alignments.phylip import write_phylip
-from cmkit.formats.alignments.rows import text_of
-from cmkit.formats.alignments.stockholm import parse_stockholm, write_stockholm
-from cmkit.formats.io.kinds import ALIGNMENTS, Kind
+from cmkit.formats.alignments.readers import parse_rows
+from cmkit.formats.alignments.stockholm import write_stockholm
+from cmkit.formats.io.kinds import ALIGNMENTS, NAMED_ROWS
 from cmkit.formats.io.source import FilePath, Source, open_source
-from cmkit.formats.sequences.files import assemble, part_of_text, pieces_in
+from cmkit.formats.sequences.files import assemble, pieces_in
+from cmkit.formats.sequences.records import parts_of_records, read_records
+from cmkit.names import Warnings
 from cmkit.sequences import Alignment, Sequence
 
-_PARSERS = {Kind.STOCKHOLM: parse_stockholm, Kind.CLUSTAL: parse_clustal}
 _WRITERS: dict[str, Callable[[Alignment, IO[str]], None]] = {
     "stockholm": write_stockholm,
     "pfam": partial(write_stockholm, interleaved=False),
@@ -35,32 +35,33 @@ _WRITERS: dict[str, Callable[[Alignment, IO[str]], None]] = {
 
 
 def read_alignments(path: FilePath, *, check_structure: bool = True) -> Iterator[Alignment]:
-    """The alignments of a Stockholm, Clustal, aligned FASTA or A2M file.
+    """The alignments of a Stockholm, SELEX, Clustal, PHYLIP, aligned FASTA or A2M file.
 
-    A sequence with its dot-bracket line is an alignment of one row. An unbalanced consensus structure is refused,
-    unless `check_structure` is off.
+    A sequence with its structure (dot-bracket, CT or BPSEQ) is an alignment of one row. An unbalanced consensus
+    structure is refused, unless `check_structure` is off.
     """
     with open_source(path) as source:
         yield from alignments_in(source, check_structure)
 
 
 def alignments_in(source: Source, check_structure: bool = True) -> Iterator[Alignment]:
-    source.require(ALIGNMENTS, "an alignment (Stockholm, Clustal or aligned FASTA)")
-    return _PARSERS.get(source.kind, parse_aligned_fasta)(source, check_structure)
+    source.require(ALIGNMENTS, "an alignment (such as Stockholm, Clustal or aligned FASTA)")
+    return (parse_rows if source.kind in NAMED_ROWS else parse_aligned_fasta)(source, check_structure)
 
 
 def read_family(path: FilePath) -> Alignment | list[Sequence]:
     """The one alignment of a file, or its sequences if they are not aligned."""
     with open_source(path) as source:
-        if source.kind in _PARSERS:
+        if source.kind in NAMED_ROWS:
             return only_alignment(alignments_in(source))
         if source.kind not in ALIGNMENTS:
             return list(join_chunks(pieces_in(source)))
-        records = list(read_records(source))
+        records = read_records(source)
         if is_aligned(records):
             return to_alignment(records, source, True)
-        parts = (part_of_text(record.header, text_of(record.row)) for record in records)
-        return list(join_chunks(assemble(parts, source.name)))
+        if any(record.structures for record in records):
+            Warnings(source.name).add("these sequences are not aligned, so their structures are not used")
+        return list(join_chunks(assemble(parts_of_records(records), source.name)))
 
 
 def only_alignment(alignments: Iterator[Alignment]) -> Alignment:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from cmkit import limits
 from cmkit.errors import InputError
+from cmkit.names import Warnings
 from cmkit.sequences import Alignment
 from cmkit.structure import parse_structure
 
 _PAD = "All rows of an alignment must have the same length: restore a missing line, or pad short rows with '-'."
+_ODD_MARK = re.compile(r"[^-.,:_~()<>\[\]{}A-Za-z]")
 
 
 class Line(NamedTuple):
@@ -69,6 +71,19 @@ def check_widths(rows: list[list[Line]], path: str | None, remedy: str = _PAD) -
     row, width = next((row, width) for row, width in zip(rows, widths, strict=True) if width != usual)
     line = next((own for own, other in zip(row, sound, strict=False) if len(own.text) != len(other.text)), row[-1])
     raise InputError(f"{line.name} has {width} columns, but {sound[0].name} has {usual}.", remedy, path, line.number)
+
+
+def plain_structure(lines: list[Line], warnings: Warnings) -> list[Line]:
+    """With dots for the marks that name no pair, such as `|` and `x` of constraints, and `+` of quadruplexes."""
+    text = text_of(lines)
+    odd = set(_ODD_MARK.findall(text))
+    if text.count("x") != text.count("X"):
+        odd |= set("xX") & set(text)
+    if not odd:
+        return lines
+    warnings.add(f"the marks {' '.join(sorted(odd))} in {lines[0].name} are read as unpaired")
+    dots = dict.fromkeys(map(ord, odd), ".")
+    return [line._replace(text=line.text.translate(dots)) for line in lines]
 
 
 def check_structure(lines: list[Line], path: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cmkit import limits
 from cmkit.errors import InputError
+from cmkit.formats.io.kinds import REMEDIES, Kind, kind_of
 from cmkit.formats.io.source import Source
 from cmkit.formats.models.checks import (
     REMEDY,
@@ -115,6 +116,9 @@ def _entry(source: Source, text: bytes, divide: tuple[int, int], line: int) -> E
     start = comments.end() if comments else 0
     line += text.count(b"\n", 0, start)
     if not text.startswith(b"INFERNAL1/a", start):
+        kind = kind_of(text[start:])
+        if kind in (Kind.OLD_MODEL, Kind.NEW_MODEL):
+            raise source.error(f"{kind.value} starts here.", REMEDIES[kind], line)
         remedy = "Only models in Infernal 1.1's format can be joined into one file."
         raise source.error("a model should start here, with INFERNAL1/a.", remedy, line)
     return Entry(text[start:], (divide[0] - start, divide[1] - start), source.name, line)

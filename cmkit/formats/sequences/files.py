@@ -5,32 +5,23 @@ from itertools import chain
 
 import numpy as np
 
-from cmkit.alphabet import INVALID
+from cmkit.alphabet import GAP, INVALID
 from cmkit.chunks import CHUNK_LENGTH, Chunk, join_chunks
 from cmkit.errors import InputError
-from cmkit.formats.alignments.clustal import parse_clustal
+from cmkit.formats.alignments.readers import parse_rows
 from cmkit.formats.alignments.rows import descriptions_of
-from cmkit.formats.alignments.stockholm import parse_stockholm
-from cmkit.formats.io.kinds import SEQUENCES, Kind
+from cmkit.formats.io.kinds import NAMED_ROWS, PAIR_TABLES, SEQUENCES, Kind
 from cmkit.formats.io.source import FilePath, Source, open_source
 from cmkit.formats.sequences.fasta import parse_fasta
-from cmkit.formats.sequences.fastq import parse_fastq
-from cmkit.formats.sequences.genbank import parse_genbank
 from cmkit.formats.sequences.residues import Header, Parts, check_letters, to_codes
 from cmkit.names import DistinctNames, Warnings
 from cmkit.sequences import Alignment, Sequence
 
-_PARSERS = {
-    Kind.FASTA: parse_fasta,
-    Kind.DOT_BRACKET: parse_fasta,
-    Kind.FASTQ: parse_fastq,
-    Kind.GENBANK: parse_genbank,
-    Kind.EMBL: parse_genbank,
-}
+_GAP = bytes([GAP])
 
 
 def read_sequences(path: FilePath) -> Iterator[Sequence]:
-    """The sequences of a FASTA, FASTQ, GenBank, EMBL, Stockholm or Clustal file, without gaps.
+    """The sequences of a FASTA, FASTQ, GenBank or EMBL file, or of any alignment or structure file, without gaps.
 
     Empty records are skipped and repeated names are numbered, each with a warning.
     """
@@ -44,15 +35,32 @@ def read_chunks(path: FilePath) -> Iterator[Chunk]:
 
 
 def pieces_in(source: Source) -> Iterator[Chunk]:
-    source.require(SEQUENCES, "a sequence file (FASTA, FASTQ, GenBank, EMBL, Stockholm or Clustal)")
-    if source.kind in _PARSERS:
-        return assemble(_PARSERS[source.kind](source), source.name)
-    alignments = (parse_stockholm if source.kind is Kind.STOCKHOLM else parse_clustal)(source, False)
-    return assemble(chain.from_iterable(map(parts_of_rows, alignments)), source.name)
+    source.require(SEQUENCES, "a sequence file (such as FASTA, FASTQ, GenBank, EMBL or an alignment)")
+    return assemble(_parts_in(source), source.name)
+
+
+def _parts_in(source: Source) -> Parts:
+    if source.kind in NAMED_ROWS:
+        return chain.from_iterable(map(parts_of_rows, parse_rows(source, False)))
+    if source.kind in PAIR_TABLES:
+        from cmkit.formats.sequences.records import parts_of_records, read_records
+
+        return parts_of_records(read_records(source))
+    if source.kind is Kind.FASTQ:
+        from cmkit.formats.sequences.fastq import parse_fastq
+
+        return parse_fastq(source)
+    if source.kind in (Kind.GENBANK, Kind.EMBL):
+        from cmkit.formats.sequences.genbank import parse_genbank
+
+        return parse_genbank(source)
+    return parse_fasta(source)
 
 
 def parts_of_rows(alignment: Alignment) -> Parts:
-    return map(part_of_text, map(Header, alignment.names, descriptions_of(alignment)), alignment.rows)
+    """Without their gaps, which in an alignment surprise nobody."""
+    parts = map(part_of_text, map(Header, alignment.names, descriptions_of(alignment)), alignment.rows)
+    return ((header, codes.translate(None, _GAP)) for header, codes in parts)
 
 
 def part_of_text(header: Header, letters: str) -> tuple[Header, bytearray]:
@@ -63,10 +71,10 @@ def part_of_text(header: Header, letters: str) -> tuple[Header, bytearray]:
 
 
 def assemble(parts: Iterable[tuple[Header | None, bytearray]], place: str | None) -> Iterator[Chunk]:
-    """Chunks of even size from what a parser yields, with distinct names and without empty records."""
+    """Chunks of even size from what a parser yields, with distinct names and without gaps or empty records."""
     distinct, empty_records = DistinctNames(place), Warnings(place)
     header, held, name, found = None, bytearray(), "", False
-    for following, codes in chain(parts, [(Header("", ""), bytearray())]):
+    for following, codes in chain(_without_gaps(parts, place), [(Header("", ""), bytearray())]):
         if following is None:
             held += codes
         else:
@@ -82,3 +90,18 @@ def assemble(parts: Iterable[tuple[Header | None, bytearray]], place: str | None
             del held[:CHUNK_LENGTH]
     if not found:
         raise InputError("there is no sequence with any residues.", "Check the step that wrote it.", place)
+
+
+def _without_gaps(parts: Iterable[tuple[Header | None, bytearray]], place: str | None) -> Parts:
+    """The first gap that moves a residue gets a warning."""
+    name, is_after_gap, has_warned = "", False, False
+    for header, codes in parts:
+        if header:
+            name, is_after_gap = header.name, False
+        if is_after_gap or GAP in codes:
+            start, is_after_gap = 0 if is_after_gap else codes.index(GAP), True
+            if not has_warned and codes[start:].strip(_GAP):
+                has_warned = True
+                Warnings(place).add(f"gaps are dropped, from {name} on; positions count residues only")
+            codes = codes.translate(None, _GAP)
+        yield header, codes

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cmkit.alphabet import ANY, ENCODING, INVALID, STOP
+from cmkit.alphabet import ANY, ENCODING, GAP, INVALID, MISSING, STOP
 from cmkit.errors import InputError
 
 GAPS = "-._~"
 _LAYOUT = " \t\n\v\f0123456789"
-_SKIPPED = (GAPS + _LAYOUT).encode()
-_CODES = ENCODING.replace(bytes([STOP]), bytes([ANY]))
+_SKIPPED = _LAYOUT.encode()
+_CODES = ENCODING.replace(bytes([STOP]), bytes([ANY])).replace(bytes([MISSING]), bytes([GAP]))
 _WITHOUT_LAYOUT = str.maketrans("", "", _LAYOUT)
 _LETTERS = "".join(chr(byte) for byte in range(128) if ENCODING[byte] != INVALID)
 _FOREIGN = re.compile(f"[^{re.escape(_LETTERS + _LAYOUT)}]")
@@ -32,8 +32,13 @@ def parse_header(text: str) -> Header:
 
 
 def to_codes(text: bytes) -> bytearray:
-    """The codes of the residues, without gaps, spaces or numbering. Any other character becomes INVALID."""
+    """The codes of residues and gaps, without spaces or numbering. Any other character becomes INVALID."""
     return bytearray(text.translate(_CODES, _SKIPPED))
+
+
+def is_row(text: str) -> bool:
+    """Whether there is nothing but residues, gaps, spaces and numbering."""
+    return _FOREIGN.search(text) is None
 
 
 def check_letters(text: str, name: str, path: str | None, line: int | None, offset: int = 0) -> None:
@@ -44,6 +49,8 @@ def check_letters(text: str, name: str, path: str | None, line: int | None, offs
     remedy = "Remove it, or write N for an unknown residue."
     if found[0] == ">":
         remedy = "Start each '>' on a new line: files may have been joined without a line end between them."
+    elif found[0] == "&":
+        remedy = "A model is of one strand. Give each strand as a sequence of its own."
     elif re.fullmatch(r"[A-Za-z*\s\d.-]+", text) and 20 * len(re.findall("[EFLPQeflpq]", text)) > len(text):
         cause, remedy = f"{cause}; this looks like protein", "Give DNA or RNA sequences."
     raise InputError(f"{cause}.", remedy, path, line)

@@ -285,3 +285,11 @@ def test_pressing_needs_force_to_replace_and_leaves_nothing_if_it_fails(saved, t
         press_models(path)
     assert press_models(path, force=True) == 1
     assert {path.suffix for path in tmp_path.iterdir()} == {"", *SUFFIXES}
+
+
+@pytest.mark.parametrize("before", ["", "a model"])
+def test_a_newer_format_gets_the_command_that_converts_it(saved, before):
+    text = (SAMPLES / "family.cm").read_text()
+    with pytest.raises(InputError, match="newer than Infernal 1.1's.*\n.*cmconvert --outfmt 1/a") as raised:
+        list(read_models(saved((before and text) + text.replace("INFERNAL1/a", "INFERNAL1/e"))))
+    assert raised.value.line == 1 + (before and text).count("\n")

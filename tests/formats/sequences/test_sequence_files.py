@@ -112,7 +112,6 @@ def test_distinct_names_are_distinct(names):
         ("LOCUS       a 4 bp\nORIGIN\n 1 acgt\n//\n>b\nACGU\n", 5, "record should start here"),
         (">RL;a\na tRNA\nACGU*\n", 1, "PIR"),
         ("##gff-version 3\nchr\t.\tgene\t1\t9\t.\t+\t.\tID=a\n", 1, "GFF"),
-        (" 1 4\na         ACGU\n", 1, "PHYLIP"),
         ("ACGU\n", 1, "'>name'"),
         ("LOCUS       a 12 aa\nORIGIN\n 1 mkvlaagief pq\n//\n", 3, "protein"),
         ("LOCUS       a 20 bp\nCONTIG      join(b:1..20)\n//\n", None, "no sequence"),
