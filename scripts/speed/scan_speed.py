@@ -12,12 +12,12 @@ import timeit
 from collections.abc import Callable
 from functools import partial
 
-import numba
 import numpy as np
 
 from cmkit.api.inputs import as_models
 from cmkit.dp.scan import Scan
 from cmkit.dp.scan_tables import band_widths, operations_per_residue
+from cmkit.kernels.runtime.jit import lean_kernel
 from cmkit.kernels.runtime.vector import fma, load, store
 from cmkit.kernels.scan.recursion import LANES
 from cmkit.kernels.scan.semirings import BestBits, Odds, SummedBits
@@ -44,7 +44,7 @@ def best_seconds(work: Callable[[], object]) -> float:
 
 
 def main() -> None:
-    loop = numba.njit(multiply_add)
+    loop = lean_kernel(multiply_add)
     peak = LANES * CHAINS * ROUNDS / best_seconds(partial(loop, np.zeros(3 * LANES, dtype=np.float32), ROUNDS))
     print(f"{peak / 1e9:.0f} G multiply-adds a second at most\n{'':32}us/residue  G cells/s  limit for Odds")
     for model in as_models(sys.argv[1:]):

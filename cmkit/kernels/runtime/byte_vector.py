@@ -2,34 +2,27 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
-
-from cmkit.kernels.runtime.vector import HAS_AVX2, I32, Vector, _address, _broadcast, call_llvm
-
-_BYTE = ir.IntType(8)
-_HALF, _WHOLE = ir.VectorType(_BYTE, 16), ir.VectorType(_BYTE, 32)
+from cmkit.kernels.runtime.lazy import Target, Vector, intrinsic, ir, types
+from cmkit.kernels.runtime.vector import _address, _broadcast, call_llvm, i32, shuffle
 
 
-def _places(places: Any) -> Any:
-    places = list(places)
-    return ir.Constant(ir.VectorType(I32, len(places)), places)
+def _bytes(count: int) -> Any:
+    return ir.VectorType(ir.IntType(8), count)
 
 
 def _portable_lookup(builder: Any, table: Any, indexes: Any) -> Any:
     """Written as LLVM expects a table instruction to be, 16 bytes at a time, so that it uses one if there is one."""
     halves = []
     for first in (0, 16):
-        half = builder.shuffle_vector(indexes, indexes, _places(range(first, first + 16)))
-        half = builder.and_(half, ir.Constant(_HALF, [15] * 16))
-        found = ir.Constant(_HALF, ir.Undefined)
-        for place in map(I32, range(16)):
+        half = shuffle(builder, indexes, indexes, range(first, first + 16))
+        half = builder.and_(half, ir.Constant(_bytes(16), [15] * 16))
+        found = ir.Constant(_bytes(16), ir.Undefined)
+        for place in map(i32, range(16)):
             entry = builder.extract_element(table, builder.extract_element(half, place))
             found = builder.insert_element(found, entry, place)
         halves.append(found)
-    zero = ir.Constant(_WHOLE, None)
-    whole = builder.shuffle_vector(*halves, _places(range(32)))
+    zero = ir.Constant(_bytes(32), None)
+    whole = shuffle(builder, halves[0], halves[1], range(32))
     return builder.select(builder.icmp_signed("<", indexes, zero), zero, whole)
 
 
@@ -40,11 +33,11 @@ def lookup(_: Any, array: Any, offset: Any, indexes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _address(context, builder, signature, arguments, vector.lanes // 2)
-        table = builder.load(builder.bitcast(pointer, _HALF.as_pointer()), align=1)
-        chosen = builder.bitcast(arguments[2], _WHOLE)
-        if HAS_AVX2:
-            twice = builder.shuffle_vector(table, table, _places([*range(16)] * 2))
-            found = call_llvm(builder, "llvm.x86.avx2.pshuf.b", _WHOLE, [twice, chosen])
+        table = builder.load(builder.bitcast(pointer, _bytes(16).as_pointer()), align=1)
+        chosen = builder.bitcast(arguments[2], _bytes(32))
+        if Target.has("AVX2"):
+            twice = shuffle(builder, table, table, [*range(16)] * 2)
+            found = call_llvm(builder, "llvm.x86.avx2.pshuf.b", _bytes(32), [twice, chosen])
         else:
             found = _portable_lookup(builder, table, chosen)
         return builder.bitcast(found, context.get_value_type(vector))
@@ -59,7 +52,7 @@ def repeat(_: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _address(context, builder, signature, arguments, vector.lanes // 8)
-        word = builder.load(builder.bitcast(pointer, I32.as_pointer()), align=1)
+        word = builder.load(builder.bitcast(pointer, ir.IntType(32).as_pointer()), align=1)
         return builder.bitcast(_broadcast(builder, word, 8), context.get_value_type(vector))
 
     return vector(array, types.intp), generate

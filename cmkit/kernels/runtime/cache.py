@@ -1,137 +1,173 @@
 """Compiled kernels on disk.
 
-numba's own cache misses a change in a kernel that another one calls, trusts damaged files, and can mix up
-signatures when several processes fill it at once. Here each compiled kernel is one file, written atomically and
-checksummed, and named by a hash of everything that its code depends on.
+numba's own cache needs numba to load, misses a change in a kernel that another one calls, and trusts damaged files.
+Here each compiled kernel is one file, written atomically and named by a hash of everything that its code depends on.
+It holds a checksum, one line of JSON, and machine code. Neither numba's version nor Python's is in the name, since the
+code calls nothing of numba's, and of Python's only what stays the same from version to version.
 """
 
 import contextlib
 import hashlib
-import logging
-import mmap
+import json
 import os
-import pickle
 import re
 import stat
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numba
-from numba.core import compiler, config, serialize
-from numba.core.runtime import rtsys
+from typing import NamedTuple
 
 from cmkit import kernels
+from cmkit.kernels.runtime.levels import Level, checks_bounds
+from cmkit.kernels.runtime.loader import Code
+from cmkit.kernels.runtime.signatures import Signature
 
-_IMPORT = re.compile(r"^ *(?:from cmkit\.kernels([\w.]*) import (\([^)]*|.*)|import cmkit\.kernels([\w.]*))", re.M)
+#: The installation's own kernels: those of a wheel, or of `cmkit compile --install`.
+INSTALLED = Path(kernels.__path__[0], "compiled")
+
+_IMPORT = re.compile(rb"from cmkit\.kernels([\w.]*) import (\([^)]*|.*)|import cmkit\.kernels([\w.]*)")
 _DIGEST_BYTES = hashlib.sha256().digest_size
-#: The address space that must be free to load a kernel, and to compile one.
-_LOADING_BYTES, _COMPILING_BYTES = 32 << 20, 128 << 20
+_SHARED_WRITING = stat.S_IWGRP | stat.S_IWOTH
 
 
-def _candidate_folders() -> Iterator[Path]:
-    """$CMKIT_CACHE, else the user's cache folder; failing that, a private temporary one."""
+class Key(NamedTuple):
+    """What is compiled: a kernel, as "module:name", in one state of its source, for one signature."""
+
+    kernel: str
+    source: str
+    signature: Signature
+
+    def file_name(self, level: Level) -> str:
+        described = json.dumps([self, level, checks_bounds(), sys.platform, object.__basicsize__])
+        digest = hashlib.sha256(described.encode()).hexdigest()[:32]
+        return f"{re.split('[:.]', self.kernel)[-1]}-{digest}.{level}.kernel"
+
+
+@cache
+def _source(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read()
+
+
+@cache
+def _files_of(parts: tuple[str, ...]) -> list[str]:
+    """The file of a kernel module, or else those of the module that holds a name."""
+    stems = [os.path.join(root, *parts) for root in kernels.__path__]
+    return [name for stem in stems for name in (f"{stem}.py", f"{stem}{os.sep}__init__.py") if os.path.isfile(name)]
+
+
+@cache
+def imported_files(path: str) -> list[str]:
+    """The kernel modules that a module imports, from any folder. A name imported from a package may be a module too."""
+    files = []
+    for package, names, whole in _IMPORT.findall(_source(path)):
+        parts = tuple((package or whole).decode().split(".")[1:])
+        files += (found := _files_of(parts))
+        if all(name.endswith("__init__.py") for name in found):
+            files += [file for name in re.findall(r"\w+", names.decode()) for file in _files_of((*parts, name))]
+    return list(dict.fromkeys(files))
+
+
+@cache
+def _file_digest(path: str) -> bytes:
+    return hashlib.sha256(_source(path)).digest()
+
+
+@cache
+def source_digest(path: str) -> str:
+    """A hash of a module and of every kernel module that it imports, directly or not. Empty if it has no file."""
+    reached = [path]
+    try:
+        for module in reached:
+            reached += [other for other in imported_files(module) if other not in reached]
+    except OSError:
+        return ""
+    return hashlib.sha256(b"".join(map(_file_digest, reached))).hexdigest()
+
+
+def cache_folders() -> Iterator[Path]:
+    """$CMKIT_CACHE, else the user's cache folder; then, for when that cannot be written, a temporary one."""
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     if os.environ.get("CMKIT_CACHE") or os.path.isabs(user):
-        yield Path(os.environ.get("CMKIT_CACHE") or Path(user, "cmkit"))
+        first = Path(os.environ.get("CMKIT_CACHE") or Path(user, "cmkit"))
+        yield first
+        if is_trusted(first) and os.access(first, os.W_OK):
+            return
+    import tempfile
+
     with contextlib.suppress(OSError):  # a read-only container has no temporary folder
         yield Path(tempfile.gettempdir(), f"cmkit-cache-{os.getuid() if os.name == 'posix' else 0}")
 
 
-def _is_trusted(folder: Path) -> bool:
-    """Cached kernels are code, so other users must not be able to plant them."""
-    status = folder.stat()
-    return os.name != "posix" or (status.st_uid in (0, os.getuid()) and not status.st_mode & stat.S_IWOTH)
+def _is_safe(status: os.stat_result, folder: Path) -> bool:
+    """Kernels are code, so whoever can change them must be able to change cmkit's source, or be this user."""
+    if os.name != "posix":
+        return True
+    source = os.stat(INSTALLED.parent)
+    allowed = source.st_mode if folder == INSTALLED and status.st_gid == source.st_gid else 0
+    return status.st_uid in (0, os.getuid(), source.st_uid) and not status.st_mode & _SHARED_WRITING & ~allowed
 
 
-@cache
-def folders() -> list[Path]:
-    """The folders to read from, up to the first that can be written."""
-    usable = []
-    for folder in _candidate_folders():
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if _is_trusted(folder):
-                usable.append(folder)
-                if os.access(folder, os.W_OK):
-                    break
-    return usable
+def is_trusted(folder: Path) -> bool:
+    try:
+        return _is_safe(folder.stat(), folder)
+    except OSError:
+        return False
 
 
-@cache
-def imported_files(path: Path) -> list[Path]:
-    """The kernel modules that a module imports, from any folder. A name after `import` may be a module too."""
-    modules = []
-    for package, names, whole in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        parts = (package or whole).split(".")[1:]
-        modules += [parts, *([*parts, name] for name in re.findall(r"\w+", names))]
-    stems = [os.path.join(root, *parts) for root in kernels.__path__ for parts in modules]
-    return [Path(name) for stem in stems for name in (f"{stem}.py", f"{stem}/__init__.py") if os.path.isfile(name)]
+def prepare(folder: Path) -> bool:
+    """Make a folder if it is missing, and say whether kernels can be kept in it."""
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o755, parents=True, exist_ok=True)
+    return is_trusted(folder) and os.access(folder, os.W_OK)
 
 
-@cache
-def _source_digest(path: Path) -> bytes:
-    """A hash of a module and of every kernel module that it imports, directly or not."""
-    reached = [path]
-    for module in reached:
-        reached += [other for other in dict.fromkeys(imported_files(module)) if other not in reached]
-    return hashlib.sha256(b"\0".join(module.read_bytes() for module in reached)).digest()
-
-
-def _require_room(size: int) -> None:
-    """Raise ENOMEM now, since LLVM aborts the process if it runs into `ulimit -v`."""
-    mmap.mmap(-1, size).close()
-
-
-@cache
-def _announce() -> None:
-    logging.getLogger("cmkit").info("compiling kernels for this machine; later runs reuse them")
-
-
-class KernelCache:
-    """The cache of one function, with the methods that a numba dispatcher calls."""
-
-    cache_path = None
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def _file_name(self, signature: Any, context: Any) -> str:
-        function = self._function
-        versions = (numba.__version__, sys.version, context.codegen().magic_tuple(), config.BOUNDSCHECK)
-        key = repr((versions, function.__qualname__, [str(argument) for argument in signature])).encode()
-        digest = hashlib.sha256(key + _source_digest(Path(function.__code__.co_filename)))
-        return f"{function.__name__}-{digest.hexdigest()[:32]}.kernel"
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        _require_room(_LOADING_BYTES)
-        name = self._file_name(signature, context)
-        for folder in folders():
-            with contextlib.suppress(OSError):
-                stored = (folder / name).read_bytes()
-                if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-                    # Compiled code needs the runtime alone. Setting up the whole compiler would double start-up.
-                    rtsys.initialize(context)
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
-        _require_room(_COMPILING_BYTES)
-        _announce()
+def read(path: Path) -> tuple[Key, Code] | None:
+    """What a file holds, unless it is missing, damaged or open to others."""
+    try:
+        with open(path, "rb") as file:
+            stored = file.read() if _is_safe(os.fstat(file.fileno()), path.parent) else b""
+    except OSError:
         return None
+    if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() != stored[:_DIGEST_BYTES]:
+        return None
+    line, _, content = stored[_DIGEST_BYTES:].partition(b"\n")
+    name, key, layout = json.loads(line)
+    return (Key(*key), Code(content, *layout)) if name == path.name else None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not folders() or result.library.has_dynamic_globals:
-            return
-        payload = serialize.dumps(result._reduce())
-        target = folders()[-1] / self._file_name(signature, result.target_context)
-        partial = target.with_suffix(f".{os.urandom(8).hex()}")
-        try:
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-            partial.replace(target)
-        except OSError:  # a full or read-only disk costs the next run a compilation, nothing more
-            with contextlib.suppress(OSError):
-                partial.unlink()
 
-    def flush(self) -> None:
-        """Nothing is ever stale, since a file's name covers all that it depends on."""
+def write(folder: Path, key: Key, level: Level, code: Code) -> None:
+    """Store code so that every user can read it, and none can see it half written."""
+    target = folder / key.file_name(level)
+    payload = json.dumps([target.name, key, code[1:]]).encode() + b"\n" + code.content
+    partial = target.with_suffix(f".{os.urandom(8).hex()}")
+    try:
+        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.chmod(0o644)
+        partial.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _places() -> Iterator[Path]:
+    yield INSTALLED
+    yield from cache_folders()
+
+
+def find(key: Key, levels: list[Level]) -> Code | None:
+    """The code of the first of these levels that the installation has, or else a cache."""
+    names = [key.file_name(level) for level in levels]
+    for folder in filter(is_trusted, _places()):
+        for name in names:
+            if found := read(folder / name):
+                return found[1]
+    return None
+
+
+def keep(key: Key, level: Level, code: Code) -> None:
+    """A full or read-only disk costs the next run a compilation, nothing more."""
+    if folder := next(filter(prepare, cache_folders()), None):
+        with contextlib.suppress(OSError):
+            write(folder, key, level, code)

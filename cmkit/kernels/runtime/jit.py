@@ -1,42 +1,97 @@
 """The decorators that compile kernels.
 
-All of them release the GIL and use numpy's rules for division. A factory of specialised kernels must give each its
-own `__qualname__` before decorating it, since that name is the key of the cache and the name of the machine code.
+A kernel is compiled for the types of its arguments when it is first called with them, unless the cache has that code.
+It takes and returns numbers, arrays, None, and tuples or named tuples of these. It releases the GIL and uses numpy's
+rules for division. A factory of specialised kernels must give each its own `__qualname__`, which is the key of the
+cache, and bind it to that name in its module.
 """
 
+import inspect
+import logging
+import mmap
+import threading
 from collections.abc import Callable
+from functools import cache as once
 from typing import Any
 
-import numba
+from cmkit.kernels.runtime import cache, levels
+from cmkit.kernels.runtime.lazy import StandIn
+from cmkit.kernels.runtime.loader import Loaded
+from cmkit.kernels.runtime.signatures import name_of, signature_of
 
-from cmkit.kernels.runtime.cache import KernelCache
-from cmkit.kernels.runtime.linking import Helper
+#: The address space that must be free to import the compiler and compile a kernel.
+_COMPILING_BYTES = 384 << 20
 
-# Not blanket fastmath: scores of minus infinity must survive.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
+_lock = threading.RLock()
+#: All that this process has called, by file name.
+used: dict[str, cache.Key] = {}
 
 
-def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled._cache = KernelCache(function)
-    return compiled
+@once
+def _start_compiling() -> None:
+    """Raise ENOMEM now if room is short, since LLVM aborts the process if it runs into `ulimit -v`."""
+    mmap.mmap(-1, _COMPILING_BYTES).close()
+    logging.getLogger("cmkit").info("compiling kernels for this machine; later runs reuse them")
+
+
+class Kernel(StandIn):
+    """A function that Python or other kernels call."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, **options)
+        # Read now, while the file is still the one that was imported.
+        self.source = cache.source_digest(function.__code__.co_filename)
+        self._entries: list[Callable[..., Any]] = []
+        self._loaded: dict[str, Loaded] = {}
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or len(arguments) != self.py_func.__code__.co_argcount:
+            bound = inspect.signature(self.py_func).bind(*arguments, **keywords)
+            bound.apply_defaults()
+            arguments = bound.args
+        for entry in self._entries:
+            if (result := entry(*arguments)) is not NotImplemented:
+                return result
+        with _lock:
+            entry = self._entry_for(arguments)
+            self._entries.append(entry)
+        return entry(*arguments)
+
+    def _entry_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        function, level = self.py_func, levels.native()
+        annotations = [function.__annotations__.get(name) for name in function.__code__.co_varnames[: len(arguments)]]
+        key = cache.Key(name_of(function), self.source, signature_of(arguments, annotations))
+        name = key.file_name(level)
+        used[name] = key
+        if name not in self._loaded:
+            code = cache.find(key, levels.accepted()) if self.source else None
+            if code is None:
+                _start_compiling()
+                from cmkit.kernels.runtime.compiler import driver
+
+                if (code := driver.compile_or_give_up(self, key.signature, arguments)) is None:
+                    return driver.through_public_interface(self)
+                if self.source:
+                    cache.keep(key, level, code)
+            self._loaded[name] = Loaded(code, function.__name__)
+        return self._loaded[name].bind(arguments)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that Python or other kernels call, cached on disk. It may allocate arrays."""
-    return _cached(function)
+    return Kernel(function, _nrt=True)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that neither allocates nor returns an array, and so counts no references to those it is given."""
-    return _cached(function, _nrt=False)
+    return Kernel(function, _nrt=False)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that only kernels call. It cannot allocate, and LLVM may inline it."""
-    return Helper(function, {**_OPTIONS, "_nrt": False})
+    return StandIn(function, _nrt=False)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper that LLVM always inlines, so that constant arguments select its branches at no cost."""
-    return Helper(function, {**_OPTIONS, "_nrt": False, "forceinline": True})
+    return StandIn(function, _nrt=False, forceinline=True)

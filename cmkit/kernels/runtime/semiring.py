@@ -7,12 +7,10 @@ take scalars or vectors; `zero`, `one`, `lanes` and `holds_odds` take any array 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from cmkit.kernels.runtime.jit import inline
-from cmkit.kernels.runtime.vector import I32, Vector, call_llvm, fma, splat
+from cmkit.kernels.runtime.lazy import intrinsic, ir, types
+from cmkit.kernels.runtime.vector import call_llvm, fma, shuffle, splat
 
 
 def _is_odds(value_type: Any) -> bool:
@@ -44,7 +42,7 @@ def times_plus(_: Any, left: Any, right: Any, other: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if _is_odds(left):
-            suffix = left.suffix if isinstance(left, Vector) else "f64"
+            suffix = getattr(left, "suffix", "f64")
             return call_llvm(builder, f"llvm.fmuladd.{suffix}", values[0].type, values)
         return _plus(builder, left, builder.fadd(*values[:2]), values[2])
 
@@ -106,7 +104,7 @@ def exponent_of(_: Any, odds: Any) -> Any:
 
 
 def _pick(builder: Any, vectors: Any, places: list[int]) -> Any:
-    return builder.shuffle_vector(*vectors, ir.Constant(ir.VectorType(I32, len(places)), places))
+    return shuffle(builder, vectors[0], vectors[1], places)
 
 
 @intrinsic(prefer_literal=True)

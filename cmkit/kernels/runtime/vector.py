@@ -5,42 +5,22 @@ float32 or 4 of float64. `+`, `-` and `*` work lane by lane. Offsets count eleme
 array of any shape; they need no alignment, never wrap round, and are checked under NUMBA_BOUNDSCHECK=1.
 """
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
-
-I32 = ir.IntType(32)
-IS_X86 = binding.get_process_triple().startswith("x86_64")
-#: Whether kernels are compiled for AVX2. It is false under NUMBA_CPU_NAME=generic.
-HAS_AVX2 = "+avx2" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
-HAS_AVX2 &= bool(config.ENABLE_AVX)
+from cmkit.kernels.runtime.lazy import Target, Vector, cgutils, intrinsic, ir, types
+from cmkit.kernels.runtime.levels import checks_bounds
 
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.lanes = 256 // dtype.bitwidth
-        self.is_float = isinstance(dtype, types.Float)
-        super().__init__(f"Vector({dtype})")
-
-    @property
-    def suffix(self) -> str:
-        """How LLVM's intrinsics name this type."""
-        return f"v{self.lanes}{'f' if self.is_float else 'i'}{self.dtype.bitwidth}"
+def i32(value: int) -> Any:
+    """The constant that names a lane."""
+    return ir.IntType(32)(value)
 
 
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+def shuffle(builder: Any, low: Any, high: Any, places: Iterable[int]) -> Any:
+    """Emit the vector of these lanes of two vectors end to end."""
+    places = list(places)
+    return builder.shuffle_vector(low, high, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places))
 
 
 def call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
@@ -53,7 +33,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     """A pointer to `lanes` elements of the array in the first argument, at the offset in the second."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if config.BOUNDSCHECK:
+    if checks_bounds():
         for index in (offset, builder.add(offset, offset.type(lanes - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
     return builder.gep(array.data, [offset], inbounds=True)
@@ -61,8 +41,8 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
 
 def _broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
-    first = builder.insert_element(empty, scalar, I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(I32, lanes), None))
+    first = builder.insert_element(empty, scalar, i32(0))
+    return shuffle(builder, first, empty, [0] * lanes)
 
 
 @intrinsic
@@ -133,7 +113,7 @@ def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
     return left(left, left, left), generate
 
 
-def _is_greater(builder: Any, vector: Vector, left: Any, right: Any) -> Any:
+def _is_greater(builder: Any, vector: Any, left: Any, right: Any) -> Any:
     if vector.is_float:
         return builder.fcmp_ordered(">", left, right)
     return (builder.icmp_signed if vector.dtype.signed else builder.icmp_unsigned)(">", left, right)
@@ -191,14 +171,13 @@ def add_saturating(_: Any, left: Any, right: Any) -> Any:
     return left(left, left), generate
 
 
-def _reduction(vector: Vector, combine: Callable[[Any, Any, Any], Any]) -> Any:
+def _reduction(vector: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, width = arguments[0], vector.lanes
         while width > 1:
             width //= 2
-            halves = (ir.Constant(ir.VectorType(I32, width), list(range(at, at + width))) for at in (0, width))
-            value = combine(builder, *[builder.shuffle_vector(value, value, half) for half in halves])
-        return builder.extract_element(value, I32(0))
+            value = combine(builder, *[shuffle(builder, value, value, range(at, at + width)) for at in (0, width)])
+        return builder.extract_element(value, i32(0))
 
     return vector.dtype(vector), generate
 
@@ -223,9 +202,9 @@ def set_float_mode(_: Any, mode: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if not IS_X86:
+        if Target.level.machine != "x86_64":
             return arguments[0]
-        old, new = cgutils.alloca_once(builder, I32), cgutils.alloca_once_value(builder, arguments[0])
+        old, new = cgutils.alloca_once(builder, arguments[0].type), cgutils.alloca_once_value(builder, arguments[0])
         for name, slot in (("stmxcsr", old), ("ldmxcsr", new)):
             call_llvm(builder, f"llvm.x86.sse.{name}", ir.VoidType(), [builder.bitcast(slot, cgutils.voidptr_t)])
         return builder.load(old)
@@ -234,20 +213,3 @@ def set_float_mode(_: Any, mode: Any) -> Any:
 
 
 FLUSH_DENORMALS = 0x9FC0
-
-
-def _define_operator(operation: Any, for_floats: str, for_integers: str) -> None:
-    @infer_global(operation)
-    class Template(AbstractTemplate):
-        def generic(self, operands: Any, keywords: Any) -> Any:
-            left, right = operands
-            return left(left, left) if isinstance(left, Vector) and left == right else None
-
-    @lower_builtin(operation, Vector, Vector)
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, for_floats if signature.return_type.is_float else for_integers)(*arguments)
-
-
-_define_operator(operator.add, "fadd", "add")
-_define_operator(operator.sub, "fsub", "sub")
-_define_operator(operator.mul, "fmul", "mul")

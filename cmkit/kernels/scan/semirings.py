@@ -8,10 +8,9 @@ twice as fast for keeping its odds in float32 too.
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from cmkit.kernels.runtime.vector import HAS_AVX2, I32, call_llvm
+from cmkit.kernels.runtime.lazy import Target, intrinsic, ir
+from cmkit.kernels.runtime.vector import call_llvm, i32
 
 #: Stands for the logarithm of 0. It is finite, so that the difference of two is a number.
 NO_BITS = np.float32(-1e30)
@@ -95,7 +94,7 @@ def better(_: Any, semiring: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if semiring.instance_class is not Odds:
             return _greater(builder, *arguments[1:])
-        words = [builder.bitcast(argument, ir.VectorType(I32, left.lanes)) for argument in arguments[1:]]
+        words = [builder.bitcast(argument, ir.VectorType(ir.IntType(32), left.lanes)) for argument in arguments[1:]]
         return builder.bitcast(call_llvm(builder, "llvm.umax.v8i32", words[0].type, words), arguments[1].type)
 
     return left(semiring, left, left), generate
@@ -107,10 +106,10 @@ def pick(_: Any, table: Any, indices: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         picked = arguments[0]
-        if HAS_AVX2:
+        if Target.has("AVX2"):
             return call_llvm(builder, "llvm.x86.avx2.permps", picked.type, arguments)
-        for at in map(I32, range(table.lanes)):
-            index = builder.and_(builder.extract_element(arguments[1], at), I32(table.lanes - 1))
+        for at in map(i32, range(table.lanes)):
+            index = builder.and_(builder.extract_element(arguments[1], at), i32(table.lanes - 1))
             picked = builder.insert_element(picked, builder.extract_element(arguments[0], index), at)
         return picked
 

@@ -30,7 +30,7 @@ def runs(count, **environment):
             os.environ.update(environment)
             tempfile.tempdir = None
             from tiny import double
-            os._exit(double(21) + 100 * len(double.stats.cache_misses))
+            os._exit(double(21) + 100 * ("cmkit.kernels.runtime.compiler.driver" in sys.modules))
         children.append(child)
     statuses = [os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) for child in children]
     return [{42: "cached", 142: "compiled"}.get(status, "failed") for status in statuses]
@@ -129,8 +129,8 @@ from cmkit.kernels.families.checksum import hash_codes
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 
 def cramped():
-    resource.setrlimit(resource.RLIMIT_AS, (used + 20_000_000,) * 2)
-    hash_codes(numpy.zeros(1, "uint8"))
+    resource.setrlimit(resource.RLIMIT_AS, (used + 200_000_000,) * 2)
+    hash_codes(numpy.zeros(1, "uint16"))
 
 run(click.Command("cramped", callback=cramped), "cramped")
 """

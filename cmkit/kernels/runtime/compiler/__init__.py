@@ -1,0 +1,1 @@
+"""From a Python function to machine code that needs only the interpreter and the C library."""

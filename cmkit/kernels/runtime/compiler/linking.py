@@ -1,0 +1,70 @@
+"""numba's front end alone: Python functions to LLVM modules.
+
+numba optimises each function and makes machine code of it, then does both again inside every caller, and compiles a
+function anew for each constant argument. None of that is needed where the kernel is optimised once, as a whole.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numba import types
+from numba.core import codegen, compiler, errors, registry
+
+
+class _NoMachineCode:
+    """Stands in for the code generator of a library that is never run by itself."""
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _UnlinkedLibrary(codegen.JITCodeLibrary):
+    """One function, with a list of the libraries that it calls."""
+
+    @property
+    def codegen(self) -> Any:
+        return _NoMachineCode() if self._finalized else self._codegen
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _FrontEnd(compiler.Compiler):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.state.library = _UnlinkedLibrary(self.state.targetctx.codegen(), "function")
+
+
+class Unlinked(registry.CPUDispatcher):
+    """A function that is typed and lowered, but that nothing can call until it is linked."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        options = {**options, "nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        super().__init__(function, targetoptions=options, pipeline_class=_FrontEnd)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        try:
+            return super().get_call_template([types.unliteral(argument) for argument in args], kws)
+        except errors.TypingError:  # it needs to know a constant
+            return super().get_call_template(args, kws)
+
+
+def modules_of(library: Any) -> list[Any]:
+    """The modules of a library and of all that it calls, each ahead of those that it calls."""
+    seen = set()
+
+    def callees_first(caller: Any) -> Iterator[Any]:
+        seen.add(caller)
+        for callee in caller._linking_libraries if isinstance(caller, _UnlinkedLibrary) else []:
+            if callee not in seen:
+                yield from callees_first(callee)
+        yield caller._get_module_for_linking()
+
+    return list(callees_first(library))[::-1]
