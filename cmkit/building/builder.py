@@ -18,6 +18,7 @@ from cmkit.kernels.families.checksum import hash_codes
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.lengths import length_limits
+from cmkit.model.ontology import stated_type
 from cmkit.sequences import Alignment
 
 logger = logging.getLogger("cmkit")
@@ -33,6 +34,9 @@ def assemble_model(family: Family, counts: Counts, settings: BuildSettings) -> M
     """The model with these counts, which are the family's own or those that training expects."""
     tree, alignment = family.tree, family.alignment
     counts = counts if settings.learn_flanks else counts.without_flanks()
+    if settings.weighting == "given":
+        # As in Infernal, the effective number is then of rows, each of which keeps its weight.
+        counts = replace(counts, weight=counts.weight / float(family.weights.mean()))
     effective = effective_number(tree, counts, settings)
     parameters = replace(
         estimate(tree, counts, prior_for(tree, settings), effective),
@@ -54,6 +58,7 @@ def assemble_model(family: Family, counts: Counts, settings: BuildSettings) -> M
         reference=reference,
         alignment_columns=family.columns,
         pseudoknots=family.pseudoknots,
+        so_term=stated_type(alignment.file_notes),
         date=time.asctime(),
         window_beta=settings.window_beta,
         band_betas=settings.band_betas,

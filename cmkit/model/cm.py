@@ -95,6 +95,8 @@ class Model(Parameters):
     alignment_columns: Indices | None = None
     #: Pairs of consensus positions that cross the model's own. They are annotation, and take no part in scores.
     pseudoknots: tuple[tuple[int, int], ...] = ()
+    #: The Sequence Ontology term that the family's alignment stated.
+    so_term: str | None = None
     date: str | None = None
     commands: tuple[str, ...] = ()
     window_beta: float = 1e-7

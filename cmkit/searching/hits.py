@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 from cmkit.alphabet import SHARES, Codes, decode
 from cmkit.errors import InputError
 from cmkit.model.cm import Model
+from cmkit.model.ontology import feature_type, flat_file_key
 from cmkit.model.parse import Parse
 from cmkit.searching.matches import PASS_HMM
-from cmkit.searching.ontology import feature_type
 from cmkit.sequences import Alignment, Sequence
 
 if TYPE_CHECKING:
     from Bio.SeqFeature import SeqFeature
 
 _GC_SHARE = SHARES[:, 1] + SHARES[:, 2]
+_KEY_WIDTH = 15
 
 
 @dataclass(eq=False, slots=True)
@@ -80,23 +81,30 @@ class Hit:
         return alignment_of([self])
 
     def to_feature(self) -> "SeqFeature":
-        """The hit as a Biopython feature, typed by a Sequence Ontology term."""
+        """The hit as a Biopython feature, typed by a Sequence Ontology term.
+
+        GenBank and EMBL files have room for 15 characters. A longer term gives way to their own key for such a
+        feature, and is kept in the qualifier `so_term`.
+        """
         from Bio.SeqFeature import AfterPosition, BeforePosition, SeqFeature, SimpleLocation
 
         cut_start, cut_end = (self.cut_5, self.cut_3)[:: self.strand]
         start = BeforePosition(self.start) if cut_start else self.start
         end = AfterPosition(self.end) if cut_end else self.end
+        term = feature_type(self.model)
+        key = term if len(term) <= _KEY_WIDTH else flat_file_key(term)
         qualifiers = {
             "model": self.model.name,
             "accession": self.model.accession,
             "product": self.model.description,
             "score": f"{self.score_bits:.1f}",
             "evalue": f"{self.e_value:.2g}",
+            "so_term": None if key == term else term,
         }
         return SeqFeature(
             SimpleLocation(start, end, self.strand),
-            type=feature_type(self.model),
-            qualifiers={key: [value] for key, value in qualifiers.items() if value},
+            type=key,
+            qualifiers={name: [value] for name, value in qualifiers.items() if value},
         )
 
 

@@ -1,8 +1,4 @@
-"""Overlaps between models, clan files, and the types of families."""
-
-import re
-import subprocess
-from dataclasses import replace
+"""Overlaps between models, and clan files."""
 
 import numpy as np
 import pytest
@@ -10,7 +6,6 @@ from planted import model
 
 from cmkit.errors import InputError
 from cmkit.formats.models.name_lists import read_clans
-from cmkit.searching import ontology
 from cmkit.searching.hits import Hit, Target
 from cmkit.searching.overlaps import find_overlaps
 
@@ -64,26 +59,3 @@ def test_a_bad_clan_file_is_refused(tmp_path, text, words):
     (tmp_path / "clans").write_text(text)
     with pytest.raises(InputError, match=words):
         read_clans(tmp_path / "clans")
-
-
-@pytest.mark.parametrize(
-    ("name", "description", "term"),
-    [
-        ("tRNA-Sec", "Selenocysteine transfer RNA", "tRNA"),
-        ("tmRNA", "transfer-messenger RNA", "tmRNA"),
-        ("5_8S_rRNA", None, "rRNA"),
-        ("Bacteria_small_SRP", "Bacterial small signal recognition particle RNA", "SRP_RNA"),
-        ("Cobalamin", "Cobalamin riboswitch", "riboswitch"),
-        ("T-box", "T-box leader", "regulatory_region"),
-        ("SNORD14", "Small nucleolar RNA SNORD14", "snoRNA"),
-        ("ctRNA_p42d", "ctRNA", "ncRNA"),
-    ],
-)
-def test_a_family_is_typed_by_its_name(name, description, term):
-    assert ontology.feature_type(replace(model("arm"), name=name, description=description)) == term
-
-
-def test_every_type_is_a_term_of_the_sequence_ontology(system_program):
-    text = "##gff-version 3\n" + "".join(f"x\t.\t{term}\t1\t2\t.\t+\t.\t.\n" for _, term in ontology._RULES)
-    argv = [system_program("gt"), "gff3validator", "-typecheck", "so"]
-    assert re.search("is valid", subprocess.run(argv, input=text, text=True, capture_output=True, check=True).stdout)

@@ -26,7 +26,7 @@ from cmkit.formats.models.checks import (
     state_links,
     used_slots,
 )
-from cmkit.formats.models.header import format_pseudoknots, parse_pseudoknots
+from cmkit.formats.models.header import own_fields, own_tags
 from cmkit.formats.models.hmm_text import mean_composition
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.model.cm import Calibration, FilterHMM, Model, Tail
@@ -66,8 +66,6 @@ _CUTOFFS = ("GA", "TC", "NC")
 _UNSET = -99999.0
 #: By node type, the number that the format gives to the role of its first state.
 _FIRST_ROLE = np.array([19, 6, 12, 15, 3, 4, 0, 18])
-#: The format has no room for new fields, so pseudoknots travel as a last line of the command log.
-_PSEUDOKNOTS = "PKNOT "
 
 
 class _Reader:
@@ -186,7 +184,6 @@ def _read_model(reader: _Reader) -> Model:
     cutoffs = {tag: reader.values("f")[0] for tag in _CUTOFFS if tag in has}
     glocal_forward = Tail(*reader.values("ff"))
     calibrations = _read_calibrations(reader) if "ECM" in has else {}
-    knots = [line for line in log if line.startswith(_PSEUDOKNOTS)]
     return Model(
         **fields,
         tree=tree,
@@ -197,8 +194,7 @@ def _read_model(reader: _Reader) -> Model:
         begin_probability=begin,
         end_probability=end,
         end_loop_bits=end_loop,
-        pseudoknots=parse_pseudoknots(knots[-1].removeprefix(_PSEUDOKNOTS)) if knots else (),
-        commands=tuple(line for line in log if line and line not in knots),
+        **own_fields(log),
         window_beta=window_beta,
         band_betas=(band_betas[0], band_betas[1]),
         null2_omega=null2,
@@ -303,8 +299,8 @@ def format_binary(model: Model, exact: bool = False) -> bytes:
     out.letters(model.reference, model.consensus)
     out.columns(model.alignment_columns)
     out.values("i", model.window)
-    knots = [f"{_PSEUDOKNOTS}{format_pseudoknots(model.pseudoknots)}"] if model.pseudoknots else []
-    out.texts(model.date, "\n".join([*model.commands, *knots]))
+    # The format has no room for new fields, so ours travel as the last lines of the command log.
+    out.texts(model.date, "\n".join([*model.commands, *(f"{tag} {text}" for tag, text in own_tags(model))]))
     out.values("ffddd", model.begin_probability, model.end_probability, model.window_beta, *model.band_betas)
     out.values("fff", model.null2_omega, model.null3_omega, model.end_loop_bits)
     out.values("ifI", model.sequence_count, model.effective_sequences, model.checksum or 0)

@@ -1,6 +1,7 @@
 """What every model must satisfy before a kernel sees it, whichever format it came from. Kernels check no bounds."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from cmkit import limits
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MP, B, E
 from cmkit.model.cm import FilterHMM, Model
+from cmkit.model.ontology import TERM
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 
 REMEDY = "The model is damaged: download or build it again."
@@ -101,6 +103,7 @@ def _is_tail(location: float, slope: float) -> bool:
 def _header_rules(model: Model) -> Iterator[tuple[str, bool, str]]:
     hmm, length = model.filter_hmm, model.length
     yield "NAME", len(model.name.split()) == 1, "one word"
+    yield "SOTERM", model.so_term is None or bool(re.fullmatch(TERM, model.so_term)), "letters, digits and '_'"
     yield "W", 1 <= model.window <= limits.WINDOW, f"from 1 to the limit of {limits.WINDOW:,}"
     yield "NULL", bool(_sums_to(model.null) and (model.null > 1e-6).all()), "four frequencies above 0"
     probabilities = {

@@ -10,6 +10,8 @@ from cmkit.model.cm import Model
 
 Value = TypeVar("Value")
 
+OWN_TAGS = ("SOTERM", "PKNOT")
+
 
 class Header:
     """The text of each tag. Unknown tags are ignored, as Infernal ignores them."""
@@ -63,11 +65,24 @@ def command_tags(model: Model) -> list[tuple[str, object]]:
     return [("COM", f"[{number}] {command}") for number, command in enumerate(model.commands, 1)]
 
 
-def format_pseudoknots(pairs: Iterable[tuple[int, int]]) -> str | None:
-    """Pairs of consensus positions, counted from 1, as in `5:31 6:30`."""
-    return " ".join(f"{left + 1}:{right + 1}" for left, right in pairs) or None
+def own_tags(model: Model) -> list[tuple[str, object]]:
+    """The lines that we add to Infernal's. Pseudoknots are pairs of consensus positions from 1, as in `5:31 6:30`."""
+    pairs = " ".join(f"{left + 1}:{right + 1}" for left, right in model.pseudoknots)
+    return [(tag, text) for tag, text in zip(OWN_TAGS, (model.so_term, pairs), strict=True) if text]
 
 
-def parse_pseudoknots(text: str) -> tuple[tuple[int, int], ...]:
-    pairs = (to_numbers("PKNOT", word.split(":"), (int, int)) for word in text.split())
-    return tuple((left - 1, right - 1) for left, right in pairs)
+def own_fields(lines: Iterable[str]) -> dict[str, Any]:
+    """The fields of a model from its command log, among whose lines our own may stand, each after its tag."""
+    commands, own = [], {}
+    for line in filter(None, lines):
+        tag, _, text = line.partition(" ")
+        if tag in OWN_TAGS:
+            own[tag] = text
+        else:
+            commands.append(line)
+    pairs = (to_numbers("PKNOT", word.split(":"), (int, int)) for word in own.get("PKNOT", "").split())
+    return {
+        "commands": tuple(commands),
+        "so_term": own.get("SOTERM") or None,
+        "pseudoknots": tuple((left - 1, right - 1) for left, right in pairs),
+    }

@@ -21,14 +21,7 @@ from cmkit.formats.models.checks import (
     state_links,
     used_slots,
 )
-from cmkit.formats.models.header import (
-    Header,
-    command_tags,
-    format_pseudoknots,
-    format_tags,
-    parse_pseudoknots,
-    yes_or_no,
-)
+from cmkit.formats.models.header import OWN_TAGS, Header, command_tags, format_tags, own_fields, own_tags, yes_or_no
 from cmkit.formats.models.hmm_text import TITLES, format_hmm, parse_hmm, to_columns, to_float, to_letters
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATL, MATP, MATR, MP
@@ -137,6 +130,8 @@ def _parse(header: Header, body: bytes, hmm_text: bytes) -> Model:
     bands, bits = _parse_states(tree, b" ".join(parts[::4]))
     null = _normalised(np.array([header.numbers("NULL", *[float] * 4)]))[0]
     window = header.number("W", int)
+    log = [re.sub(r"^\[\d+\]\s*", "", line) for line in header.lines("COM")]
+    log += [" ".join([tag, *header.lines(tag)]) for tag in OWN_TAGS if tag in header]
     return Model(
         tree=tree,
         transitions=_normalised(bits[:, :6]),
@@ -154,9 +149,8 @@ def _parse(header: Header, body: bytes, hmm_text: bytes) -> Model:
         alignment_columns=to_columns(notes[0]) if header.flag("MAP") else None,
         consensus=to_letters(notes[1], "CONS") if header.flag("CONS") else None,
         reference=to_letters(notes[2], "RF") if header.flag("RF") else None,
-        pseudoknots=parse_pseudoknots(" ".join(header.lines("PKNOT"))),
         date=header.text("DATE"),
-        commands=tuple(re.sub(r"^\[\d+\]\s*", "", line) for line in header.lines("COM")),
+        **own_fields(log),
         window_beta=header.number("WBETA", float, Model.window_beta),
         band_betas=(
             header.number("QDBBETA1", float, Model.band_betas[0]),
@@ -271,7 +265,7 @@ def _tags_of(model: Model) -> list[tuple[str, object]]:
         ("RF", yes_or_no(model.reference)),
         ("CONS", yes_or_no(model.consensus)),
         ("MAP", yes_or_no(model.alignment_columns)),
-        ("PKNOT", format_pseudoknots(model.pseudoknots)),
+        *own_tags(model),
         ("DATE", model.date),
         *command_tags(model),
         ("PBEGIN", f"{model.begin_probability:g}"),

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from cmkit.formats.reports.marks import strand_sign
+from cmkit.formats.reports.tsv import write_tsv_row
 from cmkit.names import escape_name
 from cmkit.scfg.analysis import Diagnosis
 from cmkit.scfg.results import Parsed, Score, Window, free_energy
@@ -18,6 +19,11 @@ SPAN_LABELS = "#name\tnonterminal\tstart\tend\tprobability\n"
 
 
 def _write_row(stream: IO[str], name: str, *cells: object) -> None:
+    write_tsv_row(stream, escape_name(name), *cells)
+
+
+def _write_feature(stream: IO[str], name: str, *cells: object) -> None:
+    """BED and GFF3 know no quotes, and their names must be the genome's."""
     print(escape_name(name), *cells, sep="\t", file=stream)
 
 
@@ -70,7 +76,7 @@ def write_window_bed(windows: Iterable[Window], label: str, stream: IO[str]) -> 
     """BED's six columns, whose score is a whole number from 0 to 1000, and then the bits."""
     for window in windows:
         score = min(max(round(window.score_bits), 0), 1000)
-        _write_row(
+        _write_feature(
             stream,
             window.name,
             window.start,
@@ -87,4 +93,4 @@ def write_window_gff(windows: Iterable[Window], label: str, stream: IO[str]) -> 
     for number, window in enumerate(windows, 1):
         place = (window.start + 1, window.end, f"{window.score_bits:.2f}", strand_sign(window.strand), ".")
         attributes = f"ID=window{number};Name={quote(label, errors='replace')}"
-        _write_row(stream, quote(window.name, ":^*$@!+?|", errors="replace"), "cmkit", "region", *place, attributes)
+        _write_feature(stream, quote(window.name, ":^*$@!+?|", errors="replace"), "cmkit", "region", *place, attributes)

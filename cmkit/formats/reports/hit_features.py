@@ -6,9 +6,10 @@ from itertools import count
 from typing import TextIO
 
 from cmkit.formats.reports.hit_fields import scorer, strand_mark, truncation
+from cmkit.formats.reports.tsv import write_tsv_row
+from cmkit.model.ontology import feature_type
 from cmkit.names import escape_name
 from cmkit.searching.hits import Hit
-from cmkit.searching.ontology import feature_type
 
 #: What GFF3 has escaped in the name of a sequence, and in the value of an attribute.
 _RESERVED_IN_NAME = re.compile(r"[^a-zA-Z0-9.:^*$@!+_?|-]")
@@ -77,12 +78,12 @@ class TsvWriter:
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
-        _write_row(stream, *_TSV_LABELS)
+        write_tsv_row(stream, *_TSV_LABELS)
 
     def write(self, hits: Iterable[Hit]) -> None:
         for hit in hits:
             model, target = hit.model, hit.target
-            _write_row(
+            write_tsv_row(
                 self._stream,
                 *(escape_name(target.name), hit.start + 1, hit.end, strand_mark(hit)),
                 *(model.name, model.accession or "", hit.model_start + 1, hit.model_end),

@@ -7,6 +7,7 @@ from cmkit.alphabet import CANONICAL_PAIRS
 from cmkit.draw.hits import INCLUDED
 from cmkit.draw.picture import as_markup
 from cmkit.draw.structure import draw_structure
+from cmkit.formats.reports.tsv import write_tsv_row
 from cmkit.motif.result import SIGNIFICANCE_LEVEL, Motif, Site
 from cmkit.structure import parse_structure, to_dot_bracket
 from cmkit.version import __version__
@@ -45,7 +46,8 @@ def _fields(motif: Motif) -> list[str]:
 
 def write_motif_table(motifs: list[Motif], stream: IO[str]) -> None:
     stream.write("#" + "\t".join(_COLUMNS) + "\n")
-    stream.writelines("\t".join(_fields(motif)) + "\n" for motif in motifs)
+    for motif in motifs:
+        write_tsv_row(stream, *_fields(motif))
 
 
 def verdict(motifs: list[Motif]) -> str:

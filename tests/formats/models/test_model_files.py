@@ -173,7 +173,7 @@ FAULTS = [
     (TEXT[:-3], TEXT.count("\n") - 1, "cut off in or before its filter HMM"),
     (TEXT[: TEXT.index("HMMER")] * 2, line_with("//"), "not followed by its filter HMM"),
     (TEXT + ">a\nACGU\n", TEXT.count("\n") + 1, "a model should start here"),
-    ("INFERNAL-1 [1.0.2]\n", 1, "format other than Infernal 1.1's"),
+    ("INFERNAL-1 [1.0.2]\n", 1, "format older than Infernal 1.1's"),
     (TEXT[TEXT.index("HMMER") :], 1, "HMMER profile"),
     (">a\nACGU\n", 1, "swapped"),
     ("", None, "empty"),
