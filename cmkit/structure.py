@@ -16,7 +16,7 @@ Pairs = tuple[tuple[int, int], ...]
 _BRACKETS = (("<", ">"), ("(", ")"), ("[", "]"), ("{", "}"))
 _CLOSING = dict([*_BRACKETS, *zip(ascii_uppercase, ascii_lowercase, strict=True)])
 _OPENING = {closing: opening for opening, closing in _CLOSING.items()}
-_UNPAIRED = ".,:_-~"
+UNPAIRED = ".,:_-~"
 
 
 def parse_structure(text: str, label: str = "structure") -> tuple[Partners, Pairs]:
@@ -35,7 +35,7 @@ def parse_structure(text: str, label: str = "structure") -> tuple[Partners, Pair
             if not open_at[opening]:
                 raise _fault(text, at, label, "is never opened", f"Add its opening '{opening}'")
             kinds.setdefault(opening, []).append((open_at[opening].pop(), at))
-        elif mark not in _UNPAIRED:
+        elif mark not in UNPAIRED:
             raise _fault(text, at, label, "is not a structure symbol", "Use brackets for a pair")
     if unclosed := [places[0] for places in open_at.values() if places]:
         at = min(unclosed)

@@ -12,6 +12,12 @@ from cmkit.sequences import Alignment
 
 Mask = NDArray[np.bool_]
 
+WHOLE = slice(None)
+#: A row agrees with some columns if it spans this share of what the two cover together.
+_AGREEMENT = 0.75
+#: Up to this many times their width, no row that agrees with them spans under half of the alignment.
+_WIDEST = 2 * _AGREEMENT
+
 
 def fault_in(alignment: Alignment, cause: str, remedy: str) -> InputError:
     return InputError(cause, remedy, alignment.path, alignment.line)
@@ -42,10 +48,26 @@ def spanned(present: Mask) -> Mask:
     return np.logical_or.accumulate(present, axis=1) & np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
 
 
-def mark_fragments(codes: Codes, share: float) -> Codes:
-    """Turn into missing data the terminal gaps of the rows that span less than this share of the columns."""
+def family_extent(codes: Codes, annotated: list[int]) -> slice:
+    """The columns of the RNA itself: all, unless a few rows have flanks that make the others look like fragments.
+
+    That is so if most rows agree on where they start and end, and what lies outside is a large part of the width.
+    Columns that are `annotated` as the family's are never flanks.
+    """
     inside = spanned(is_residue(codes))
-    is_fragment = inside.sum(axis=1) < math.ceil(share * codes.shape[1])
+    shared = np.flatnonzero(2 * inside.sum(axis=0) > len(codes))
+    if not len(shared):
+        return WHOLE
+    start, end = min([int(shared[0]), *annotated]), max([int(shared[-1]), *annotated]) + 1
+    covered = inside[:, start:end].sum(axis=1)
+    agree = covered >= _AGREEMENT * (end - start + inside.sum(axis=1) - covered)
+    return slice(start, end) if 2 * agree.sum() > len(codes) and codes.shape[1] > _WIDEST * (end - start) else WHOLE
+
+
+def mark_fragments(codes: Codes, share: float, extent: slice = WHOLE) -> Codes:
+    """Turn into missing data the terminal gaps of the rows that span less than this share of the extent."""
+    inside = spanned(is_residue(codes))
+    is_fragment = inside[:, extent].sum(axis=1) < math.ceil(share * inside[:, extent].shape[1])
     return np.where(is_fragment[:, None] & ~inside, np.uint8(MISSING), codes)
 
 

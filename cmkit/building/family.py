@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 from cmkit import limits
 from cmkit.alphabet import Codes
-from cmkit.building.columns import code_matrix, column_note, fault_in, filled_columns, mark_fragments, marked_columns
+from cmkit.building.columns import (
+    code_matrix,
+    column_note,
+    family_extent,
+    fault_in,
+    filled_columns,
+    mark_fragments,
+    marked_columns,
+)
 from cmkit.building.counts import Counts, count_rows
 from cmkit.building.covariation import infer_structure, mutual_information_structure
 from cmkit.building.estimation import prior_for
@@ -17,7 +25,7 @@ from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATP
 from cmkit.model.tree import Tree, tree_from_pairs
 from cmkit.sequences import Alignment
-from cmkit.structure import Pairs, pairs_among, pairs_of, parse_structure, partners_of
+from cmkit.structure import UNPAIRED, Pairs, pairs_among, pairs_of, parse_structure, partners_of
 
 logger = logging.getLogger("cmkit")
 _ALL = slice(None)
@@ -40,8 +48,9 @@ class Family:
 
 def prepare_family(alignment: Alignment, settings: BuildSettings, weights: Floats | None = None) -> Family:
     codes = code_matrix(alignment)
-    weights = sequence_weights(alignment, codes, settings) if weights is None else weights
-    codes = mark_fragments(codes, settings.fragthresh)
+    extent = family_extent(codes, _annotated_columns(alignment, settings))
+    weights = sequence_weights(alignment, codes, settings, extent) if weights is None else weights
+    codes = mark_fragments(codes, settings.fragthresh, extent)
     columns = marked_columns(alignment) if settings.hand else filled_columns(codes, weights, settings.symfrac)
     if len(columns) < 2:
         remedy = "Mark more in the RF line." if settings.hand else "Check the alignment, or lower --symfrac."
@@ -65,6 +74,11 @@ def prepare_family(alignment: Alignment, settings: BuildSettings, weights: Float
     return Family(alignment, codes, weights, columns, tree_from_pairs(partners_of(pairs, len(columns))), pseudoknots)
 
 
+def _annotated_columns(alignment: Alignment, settings: BuildSettings) -> list[int]:
+    paired = [at for at, mark in enumerate(alignment.column_notes.get("SS_cons", "")) if mark not in UNPAIRED]
+    return [*paired, *(marked_columns(alignment).tolist() if settings.hand else ())]
+
+
 def _label(alignment: Alignment) -> str:
     return alignment.note("ID") or "The alignment"
 
@@ -72,7 +86,7 @@ def _label(alignment: Alignment) -> str:
 def annotated_structure(alignment: Alignment, weights: Floats) -> tuple[Pairs, Pairs] | None:
     """The nested and the pseudoknot pairs of SS_cons, or else those that most of the rows' own SS lines have."""
     if (consensus := column_note(alignment, "SS_cons")) is not None:
-        return _read_pairs(alignment, consensus, "SS_cons")
+        return _with_further_lines(alignment, *_read_pairs(alignment, consensus, "SS_cons"))
     own = alignment.residue_notes.get("SS")
     if not own:
         return None
@@ -87,6 +101,24 @@ def annotated_structure(alignment: Alignment, weights: Floats) -> tuple[Pairs, P
     if len(alignment.rows) > 1:
         logger.info("%s has no SS_cons; its SS lines agree on %d base pairs.", _label(alignment), len(nested))
     return nested, knotted
+
+
+def _with_further_lines(alignment: Alignment, nested: Pairs, pseudoknots: Pairs) -> tuple[Pairs, Pairs]:
+    """R-scape and R2R put each pseudoknot on a line of its own, such as SS_cons_1. A column keeps its first pair."""
+    taken = {column for pair in (*nested, *pseudoknots) for column in pair}
+    for tag in (tag for tag in alignment.column_notes if tag.startswith("SS_cons_")):
+        try:
+            pairs = [pair for kind in _read_pairs(alignment, column_note(alignment, tag) or "", tag) for pair in kind]
+        except InputError as error:
+            logger.warning("%s goes without %s: %s", _label(alignment), tag, error.cause.splitlines()[0])
+            continue
+        free = [pair for pair in pairs if taken.isdisjoint(pair)]
+        if clashes := set(pairs) - {*free, *nested, *pseudoknots}:
+            cause = "whose columns have other partners"
+            logger.warning("%s goes without %d pairs of %s, %s.", _label(alignment), len(clashes), tag, cause)
+        pseudoknots = tuple(sorted([*pseudoknots, *free]))
+        taken.update(*free)
+    return nested, pseudoknots
 
 
 def _read_pairs(alignment: Alignment, text: str, label: str) -> tuple[Pairs, Pairs]:

@@ -1,12 +1,15 @@
-"""Relative sequence weights, which keep a group of near-identical rows from outvoting the rest. They average 1."""
+"""Relative sequence weights, which keep a group of near-identical rows from outvoting the rest.
+
+They average 1, unless they are given.
+"""
 
 import math
 
 import numpy as np
 
 from cmkit.alphabet import GAP, Codes
-from cmkit.building.columns import code_counts, fault_in, is_residue, mark_fragments, marked_columns
-from cmkit.building.settings import BuildSettings
+from cmkit.building.columns import WHOLE, code_counts, fault_in, is_residue, mark_fragments, marked_columns
+from cmkit.building.settings import MOST_EFFECTIVE, BuildSettings
 from cmkit.kernels.arrays import Floats
 from cmkit.sequences import Alignment
 
@@ -14,13 +17,14 @@ from cmkit.sequences import Alignment
 _MOST_COMPARED = 5000
 
 
-def sequence_weights(alignment: Alignment, codes: Codes, settings: BuildSettings) -> Floats:
+def sequence_weights(alignment: Alignment, codes: Codes, settings: BuildSettings, extent: slice = WHOLE) -> Floats:
+    """`extent` is the columns against which a row is judged a fragment."""
     if settings.weighting == "none":
         return np.ones(len(codes))
     if settings.weighting == "given":
         return _given_weights(alignment)
     if settings.weighting == "position":
-        return position_weights(codes[:, marked_columns(alignment)] if settings.hand else _well_filled(codes))
+        return position_weights(codes[:, marked_columns(alignment)] if settings.hand else _well_filled(codes, extent))
     if len(codes) > _MOST_COMPARED:
         cause = f"--wgsc and --wblosum take at most {_MOST_COMPARED} sequences, and here are {len(codes)}."
         raise fault_in(alignment, cause, "Use the default weights.")
@@ -33,9 +37,9 @@ def _averaging_one(weights: Floats) -> Floats:
     return weights / weights.mean() if weights.any() else np.ones(len(weights))
 
 
-def _well_filled(codes: Codes) -> Codes:
+def _well_filled(codes: Codes, extent: slice) -> Codes:
     """The columns with more residues than gaps, or all if there are none."""
-    marked = mark_fragments(codes, 0.5)
+    marked = mark_fragments(codes, 0.5, extent)
     filled = is_residue(marked).sum(axis=0) > (marked == GAP).sum(axis=0)
     return codes[:, filled] if filled.any() else codes
 
@@ -55,12 +59,12 @@ def _given_weights(alignment: Alignment) -> Floats:
             weights[row] = float(text)
         except ValueError:
             weights[row] = math.nan
-        if not 0 <= weights[row] < math.inf:
+        if not (weights[row] == 0 or 1 / MOST_EFFECTIVE <= weights[row] <= MOST_EFFECTIVE):
             cause = f"the weight of {alignment.names[row]} is {text!r}."
-            raise fault_in(alignment, cause, "Give its #=GS WT line a number of 0 or more.")
+            raise fault_in(alignment, cause, "Give its #=GS WT line a number from 1e-9 to 1e9, or 0.")
     if not weights.any():
         raise fault_in(alignment, "every #=GS WT line gives a weight of 0.", "Give some sequence a weight.")
-    return _averaging_one(weights)
+    return weights
 
 
 def identities(codes: Codes) -> Floats:

@@ -13,7 +13,7 @@ from cmkit.building.family import prepare_family
 from cmkit.building.rows import parse_rows
 from cmkit.building.settings import BuildSettings
 from cmkit.errors import InputError
-from cmkit.formats.alignments.files import read_alignments
+from cmkit.formats.alignments.files import read_alignments, write_alignment
 from cmkit.formats.models.files import read_models
 from cmkit.kernels.codes import MP, D
 from cmkit.sequences import Alignment
@@ -119,13 +119,59 @@ def test_a_fragment_deletes_nothing_and_its_half_pairs_count_as_pairs():
         ("position", [7 / 8, 7 / 8, 10 / 8]),
         ("tree", [0.75, 0.75, 1.5]),
         ("cluster", [0.75, 0.75, 1.5]),
-        ("given", [2, 0.5, 0.5]),
+        ("given", [4, 1, 1]),
         ("none", [1, 1, 1]),
     ],
 )
 def test_weights_of_two_twins_and_a_stranger(weighting, expected):
     alignment = alignment_of(["AACC", "AACC", "AAGG"], "....", row_notes={"WT": {0: "4"}})
     assert prepare_family(alignment, replace(QUICK, weighting=weighting)).weights == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "changes"),
+    [("--enone", {"effective": "all"}), ("--eset 2", {"effective": 2}), ("--ere 1.3", {"entropy_bits": 1.3})],
+)
+@pytest.mark.parametrize("scale", [0.1, 7])
+def test_given_weights_keep_their_size_as_in_infernal(flags, changes, scale, infernal, example_data, tmp_path):
+    seed = next(read_alignments(example_data / "trna.sto"))
+    seed.row_notes = {"WT": {row: f"{scale * (1 + row % 3):g}" for row in range(len(seed.rows))}}
+    # Infernal's choice of columns changes with the size of the weights, and ours does not.
+    columns = prepare_family(seed, QUICK).columns
+    seed.column_notes["RF"] = "".join(".x"[column in columns] for column in range(seed.width))
+    with open(tmp_path / "w.sto", "w") as stream:
+        write_alignment(seed, stream)
+    infernal("cmbuild", "--wgiven", "--hand", *flags.split(), "i.cm", "w.sto")
+    ours = build_model(seed, replace(QUICK, weighting="given", hand=True, **changes))
+    assert_same_model(ours, next(read_models(tmp_path / "i.cm")))
+
+
+@pytest.mark.parametrize("flanks", [[(30, 0)], [(0, 900)], [(20, 0), (0, 20)], [(15, 15)] * 3])
+@pytest.mark.parametrize("structure", ["<<<<....>>>>", None])
+def test_the_flanks_of_a_few_rows_change_nothing(flanks, structure):
+    rows = ["GGCAGAAAUGCC", "GGCAUUCGUGCC", "GACAGCAAUGUC", "CGCAGAAAUGCG"] * 2 + ["GGCAG-------"]
+    before, after = (max(side) for side in zip(*flanks, strict=True))
+    own = zip(rows, flanks + [(0, 0)] * (len(rows) - len(flanks)), strict=True)
+    flanked = [("A" * left).rjust(before, "-") + row + ("U" * right).ljust(after, "-") for row, (left, right) in own]
+    plain = prepare_family(alignment_of(rows, structure), QUICK)
+    family = prepare_family(alignment_of(flanked, structure and "." * before + structure + "." * after), QUICK)
+    assert family.columns.tolist() == list(range(before, before + 12))
+    assert family.weights == pytest.approx(plain.weights)
+    assert np.array_equal(family.codes[:, family.columns], plain.codes)
+
+
+def test_reads_that_tile_a_family_stay_fragments_without_a_structure():
+    whole = "GGCAGAAAUGCCAUUAGCGGAUUACCGCAA"
+    reads = [("-" * start + whole[start : start + 12]).ljust(30, "-") for start in range(0, 19, 2)]
+    assert prepare_family(alignment_of([whole, *reads]), QUICK).tree.length == 30
+
+
+def test_further_structure_lines_are_pseudoknots(caplog):
+    alignment = alignment_of(["GGACUUCCAAGUCAG"] * 2, "<<....>>.......")
+    further = {"1": "..<<......>>...", "2": ":::::::::(:::):", "3": "<.............>", "4": "........<......"}
+    alignment.column_notes |= {f"SS_cons_{number}": text for number, text in further.items()}
+    assert build_model(alignment, QUICK).pseudoknots == ((2, 11), (3, 10), (9, 13))
+    assert "without 1 pairs of SS_cons_3" in caplog.text and "without SS_cons_4" in caplog.text
 
 
 def test_pseudoknots_are_kept_by_consensus_position():
