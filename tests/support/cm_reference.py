@@ -176,7 +176,7 @@ class _Odds:
             return self.pair[v, first, last]
         return self.left[v, first] if left else self.right[v, last] if right else 1.0
 
-    def configure(self, v, mode):
+    def moves(self, v, mode):
         """(child, its mode, probability). Below a state that has lost a residue to the cut, all may be present."""
         lost = self.sides(v, mode) != self.sides(v, MODE_J)
         return [
