@@ -29,7 +29,10 @@ class _File(click.Path):
 INPUT, OUTPUT = _File(), _File()
 POSITIVE = click.FloatRange(min=0, min_open=True)
 PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
-ALIGNMENT_FORMAT = click.Choice(["stockholm", "pfam", "afa", "a2m", "clustal", "phylip"], case_sensitive=False)
+ALIGNMENT_FORMAT = click.Choice(
+    ["stockholm", "pfam", "afa", "a2m", "clustal", "clustallike", "phylip", "phylips", "psiblast", "selex"],
+    case_sensitive=False,
+)
 
 cpu = click.option(
     "--cpu", type=click.IntRange(min=0), metavar="N", help="Use N threads; 0 means one. [default: all cores]"

@@ -70,12 +70,12 @@ def _second_word(line: Line) -> str:
     return "".join(line.text.split(None, 2)[1:2])
 
 
-def write_clustal(alignment: Alignment, stream: IO[str]) -> None:
+def write_clustal(alignment: Alignment, stream: IO[str], program: str = "CLUSTAL 2.1") -> None:
     names = [escape_name(name) for name in distinct_names(alignment.names)]
     margin = max(map(len, names), default=0)
     columns = (set("".join(column).upper()) for column in zip(*alignment.rows, strict=True))
     marks = "".join("*" if len(letters) == 1 and letters.pop().isalpha() else " " for letters in columns)
-    stream.write("CLUSTAL 2.1 multiple sequence alignment\n")
+    stream.write(f"{program} multiple sequence alignment\n")
     for start in range(0, alignment.width, _BLOCK_WIDTH):
         stream.write("\n")
         for name, row in zip([*names, ""], [*alignment.rows, marks], strict=True):

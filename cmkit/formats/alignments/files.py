@@ -13,6 +13,7 @@ from cmkit.formats.alignments.aligned_fasta import (
     write_a2m,
     write_aligned_fasta,
 )
+from cmkit.formats.alignments.blocks import write_psiblast, write_selex
 from cmkit.formats.alignments.clustal import write_clustal
 from cmkit.formats.alignments.phylip import write_phylip
 from cmkit.formats.alignments.readers import parse_rows
@@ -23,6 +24,7 @@ from cmkit.formats.sequences.files import assemble, pieces_in
 from cmkit.formats.sequences.records import parts_of_records, read_records
 from cmkit.names import Warnings
 from cmkit.sequences import Alignment, Sequence
+from cmkit.version import __version__
 
 _WRITERS: dict[str, Callable[[Alignment, IO[str]], None]] = {
     "stockholm": write_stockholm,
@@ -30,7 +32,11 @@ _WRITERS: dict[str, Callable[[Alignment, IO[str]], None]] = {
     "afa": write_aligned_fasta,
     "a2m": write_a2m,
     "clustal": write_clustal,
+    "clustallike": partial(write_clustal, program=f"cmkit ({__version__})"),
     "phylip": write_phylip,
+    "phylips": partial(write_phylip, interleaved=False),
+    "psiblast": write_psiblast,
+    "selex": write_selex,
 }
 
 
@@ -74,7 +80,7 @@ def only_alignment(alignments: Iterator[Alignment]) -> Alignment:
 
 
 def write_alignment(alignment: Alignment, stream: IO[str], format: str = "stockholm") -> None:
-    """Write as stockholm, pfam, afa, a2m, clustal or phylip, named in either case."""
+    """Write in any format of `cmalign --outformat`, named in either case."""
     if format.lower() not in _WRITERS:
         raise InputError(f"{format} is not an alignment format.", f"Choose from {', '.join(_WRITERS)}.")
     _WRITERS[format.lower()](alignment, stream)

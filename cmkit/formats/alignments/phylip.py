@@ -111,15 +111,22 @@ def _without_identities(rows: list[str], path: str) -> list[str]:
     return ["".join(first if own == "." else own for own, first in zip(row, rows[0], strict=True)) for row in rows]
 
 
-def write_phylip(alignment: Alignment, stream: IO[str]) -> None:
+def write_phylip(alignment: Alignment, stream: IO[str], interleaved: bool = True) -> None:
     """Names are cut to the format's ten characters, unless two would then be the same."""
     names = [name[:_NAME_WIDTH] for name in alignment.names]
     if len(set(names)) < len(names):
         names = alignment.names
     margin = max([_NAME_WIDTH, *map(len, names)])
-    stream.write(f" {len(names)} {alignment.width}")
-    for start in range(0, alignment.width, _BLOCK_WIDTH):
-        stream.write("\n")
-        for name, row in zip(names, alignment.rows, strict=True):
-            label = "" if start else f"{name:<{margin}} "
-            stream.write(f"{label}{row[start : start + _BLOCK_WIDTH].upper().translate(_DASHES)}\n")
+    starts = range(0, alignment.width, _BLOCK_WIDTH)
+
+    def line(row: int, start: int) -> str:
+        label = "" if start else f"{names[row]:<{margin}} "
+        return f"{label}{alignment.rows[row][start : start + _BLOCK_WIDTH].upper().translate(_DASHES)}\n"
+
+    stream.write(f" {len(names)} {alignment.width}\n")
+    if interleaved:
+        for start in starts:
+            stream.write("\n" if start else "")
+            stream.writelines(line(row, start) for row in range(len(names)))
+    else:
+        stream.writelines(line(row, start) for row in range(len(names)) for start in starts)
