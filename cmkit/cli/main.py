@@ -64,7 +64,10 @@ def main() -> None:
 
 
 def standalone() -> None:
-    """Run the command that the calling script is named after."""
+    """Run the command that the calling script is named after, as in `cmsearch` and `qcmsearch-1.1`, or links to."""
     _shorten_start_up()
-    name = Path(sys.argv[0]).stem
-    run(_load(name), name)
+    script = Path(sys.argv[0])
+    for path in (script, script.resolve()):
+        if len(names := [name for name in COMMANDS if name in path.name.lower()]) == 1:
+            run(_load(names[0]), names[0])
+    sys.exit(f"Error: the name {script.name} does not tell which command to run.\nRename it, or use `cmkit COMMAND`.")
