@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -75,8 +76,8 @@ def default_name(alignment: Alignment) -> str:
 
 
 def name_from_path(path: str) -> str:
-    """A file's name up to its first dot; "model" for a pipe."""
-    stem = Path(path).name.partition(".")[0]
+    """A file's name without its last suffix, and without that of compression; "model" for a pipe."""
+    stem = Path(re.sub(r"(?i)\.(gz|bgz|bz2|xz|zst)$", "", Path(path).name)).stem
     return stem if stem[:1].isalnum() and Path(path).is_file() else "model"
 
 

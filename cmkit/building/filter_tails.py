@@ -20,7 +20,8 @@ def fit_tails(hmm: FilterHMM, slope: float, settings: BuildSettings) -> dict[str
     def scores(kind: Any, length: int, count: int = _SAMPLES) -> Floats:
         return np.asarray(score_random(hmm, rng.integers(4, size=(count, length), dtype=np.uint8), kind), dtype=float)
 
-    glocal_length = max(100, int(settings.glocal_length_factor * hmm.length))
+    factor = settings.glocal_length_factor
+    glocal_length = max(int(factor * hmm.length), 1) if factor else max(100, 2 * hmm.length)
     locations = {
         "msv": _gumbel_location(scores("msv", 200), slope),
         "viterbi": _gumbel_location(scores("viterbi", 200), slope),

@@ -66,9 +66,10 @@ class BuildSettings(BuildOptions):
     #: Make the filter HMM a projection of the model, as it always is without pairs.
     projected_filter: bool = False
     filter_entropy_bits: float = 0.38
-    #: How many random sequences fit the filter's glocal scores, and their length in consensus lengths.
+    #: How many random sequences fit the filter's glocal scores, and their length in consensus lengths: by
+    #: default 2, and at least 100 residues.
     glocal_samples: int = 200
-    glocal_length_factor: float = 2.0
+    glocal_length_factor: float | None = None
 
     def __post_init__(self) -> None:
         for field, kind in (("structure", StructureSource), ("weighting", Weighting), ("prior", PriorName)):
