@@ -120,7 +120,10 @@ def lay_out_rows(
                 text = text.replace("U", "T").replace("u", "t")
             if row.confidence is not None:
                 confidences[len(alignment.rows)] = row_marks.tobytes().decode()
-            alignment.rows.append(_with_missing_ends(text, row.span, model.length) if mark_missing else text)
+            if mark_missing:
+                start, end = row.span
+                text = with_missing_ends(text, start > 0 or end == 0, end < model.length)
+            alignment.rows.append(text)
     if confidences:
         alignment.residue_notes["PP"] = confidences
     if descriptions := {
@@ -185,8 +188,7 @@ def _draw(
     return letters, marks
 
 
-def _with_missing_ends(text: str, span: tuple[int, int], length: int) -> str:
-    start, end = span
-    if start > 0 or end == 0:
-        text = text.lstrip(".-").rjust(len(text), "~")
-    return text.rstrip(".-").ljust(len(text), "~") if end < length else text
+def with_missing_ends(text: str, at_start: bool, at_end: bool) -> str:
+    """A row with `~` for the gaps at these ends."""
+    text = text.lstrip(".-").rjust(len(text), "~") if at_start else text
+    return text.rstrip(".-").ljust(len(text), "~") if at_end else text

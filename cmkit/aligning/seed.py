@@ -65,8 +65,9 @@ def assemble(model: Model, seed: Seed, rows: list[Row], **style: bool) -> Alignm
 
 
 def annotate(model: Model, alignment: Alignment, weights: Floats) -> Alignment:
-    """The alignment as the model saw it: with its consensus columns, its structure and the sequence weights."""
+    """The alignment as the model saw it: with its name, consensus columns and structure, and the sequence weights."""
     assert model.alignment_columns is not None
     laid_out = lay_out_rows(model, list(fixed_rows(alignment, model.alignment_columns)))
     row_notes = {**alignment.row_notes, "WT": {row: f"{weight:.2f}" for row, weight in enumerate(weights)}}
-    return replace(laid_out, file_notes=alignment.file_notes, row_notes=row_notes)
+    file_notes = [("ID", model.name), *(note for note in alignment.file_notes if note[0] != "ID")]
+    return replace(laid_out, file_notes=file_notes, row_notes=row_notes)

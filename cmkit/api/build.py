@@ -37,6 +37,11 @@ def build_each(alignments: Iterable[Alignment], common: BuildSettings) -> Iterat
         yield assemble_model(family, counts, settings), family
 
 
+def with_consensus_as_reference(model: Model) -> Model:
+    hmm = replace(model.filter_hmm, reference=model.consensus)
+    return replace(model, reference=model.consensus, filter_hmm=hmm)
+
+
 @taking(BuildOptions, BuildSettings)
 def build(alignment: Alignments, settings: BuildSettings) -> Model:
     """Build a model, E-values included, from one alignment or from one sequence with its dot-bracket line."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Literal
 
 from cmkit.api.inputs import Models, as_models, sparing
@@ -31,7 +32,21 @@ _FORMATTERS = {"text": format_model, "binary": format_binary, "hmm": format_hmm}
 @checked
 def fetch_models(path: FilePath, keys: str | Iterable[str], *, output: FilePath | None = None) -> list[Model]:
     """The models with these names or accessions, in the order of the file. `output` gets their text as it stands."""
-    found = find_models(path, [keys] if isinstance(keys, str) else keys)
+    return _saved(find_models(path, [keys] if isinstance(keys, str) else keys), path, output)
+
+
+def fetch_as_infernal(path: FilePath, keys: list[str], output: FilePath) -> list[Model]:
+    """In the order of the keys if Infernal would find an index. If not, keys that no model has are passed over."""
+    if any(os.path.exists(os.fspath(path) + suffix) for suffix in (".ssi", ".i1i")):
+        ranks = {key: rank for rank, key in enumerate(keys)}
+        found = find_models(path, keys)
+        found.sort(key=lambda both: min(ranks[key] for key in (both[0].name, both[0].accession) if key in ranks))
+    else:
+        found = find_models(path, keys, required=False)
+    return _saved(found, path, output)
+
+
+def _saved(found: list[tuple[Model, str]], path: FilePath, output: FilePath | None) -> list[Model]:
     if output is not None:
         with open_output(output, [path]) as stream:
             stream.writelines(text for _, text in found)
@@ -88,20 +103,21 @@ def summarise_models(
 ) -> list[ModelSummary]:
     """The figures of each model; with a threshold, also the scores or the E-values that correspond to it.
 
-    By default, a model without base pairs is described by its filter HMM.
+    By default, a model without base pairs is described by its filter HMM. One that lacks the `cutoff` has None for
+    its E-values.
     """
     if sum(given is not None for given in (e_value, p_value, score_bits, cutoff)) > 1:
         raise InputError("more than one threshold is given.", "Choose one of e_value, p_value, score_bits and cutoff.")
     summaries, residues = [], search_space_mb * 1e6
     for model in as_models(models):
         summary = summarise(model, not model.pair_count if hmm_only is None else hmm_only)
-        if cutoff is not None and cutoff not in model.cutoffs:
-            raise InputError(f"the model {model.name} has no {cutoff} cutoff.", "Give a bit score with -T instead.")
         if e_value is not None:
             summary = with_scores_of_e_value(summary, model, e_value, residues)
         elif p_value is not None:
             summary = with_scores_of_p_value(summary, model, p_value)
-        elif (bits := model.cutoffs[cutoff] if cutoff else score_bits) is not None:
+        elif (bits := model.cutoffs.get(cutoff) if cutoff else score_bits) is not None:
             summary = with_e_values(summary, model, bits, residues)
+        elif cutoff:
+            summary = replace(summary, e_values=(None,) * 4)
         summaries.append(summary)
     return summaries

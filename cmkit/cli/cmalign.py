@@ -7,6 +7,7 @@ import click
 
 from cmkit.cli import options
 from cmkit.cli.base import BANNER, Command
+from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import ALIGNMENT_FORMAT, INPUT, OUTPUT, PROBABILITY
 
 #: As in Infernal, a Stockholm file with more rows or more cells than this has each row on one line.
@@ -18,7 +19,7 @@ _INTERLEAVED_ROWS, _INTERLEAVED_CELLS = 10_000, 10_000_000
 @click.argument("sequence_path", metavar="SEQUENCES", type=INPUT)
 @click.option("-o", "output", type=OUTPUT, default="-", help="Write the alignment here, and print the scores.")
 @options.switch("-g", "Align to the whole model, without local begins or ends.", local=False)
-@click.option("--cyk", is_flag=True, expose_value=False, help="Give the likeliest alignment. [default]")
+@options.switch("--cyk", "Give the likeliest alignment. [default]", optimal_accuracy=False)
 @options.switch("--optacc", "Give the alignment with the most residues expected to be right.", optimal_accuracy=True)
 @options.switch("--notrunc", "Take no sequence for a fragment.", truncated=False)
 @options.switch("--sub", "With -g: align fragments, and do not charge them for being one.", free_ends=True)
@@ -55,7 +56,7 @@ _INTERLEAVED_ROWS, _INTERLEAVED_CELLS = 10_000, 10_000_000
 )
 @options.cpu
 @options.scheduler
-@options.no_effect("--hbanded", "--fixedtau", "--maxtau=", "--small", "--informat=", "--noss", "--mpi")
+@options.no_effect("--hbanded", "--fixedtau", "--maxtau=", "--small", "--informat=", "--noss", "--mpi", "--stall")
 @options.refused("use --cyk or --optacc, whose PP lines show what is uncertain.", "--sample", "--seed=")
 @options.refused("use -o.", "--regress=")
 @options.exclusive("--cyk", "--optacc")
@@ -81,7 +82,9 @@ def command(model_path: str, sequence_path: str, output: str, **given: Any) -> N
     from cmkit.model.parse import INSERT, LOCAL_END
 
     started = clock()
-    settings = options.settings_from(AlignSettings, given, keep_parses=given["tfile"] is not None)
+    settings = options.settings_from(
+        AlignSettings, given, optimal_accuracy=as_infernal(), keep_parses=given["tfile"] is not None
+    )
     job = Aligning(model_path, settings)
     model = job.model
 

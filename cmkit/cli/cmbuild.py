@@ -9,6 +9,7 @@ import click
 from cmkit.building.settings import BuildSettings
 from cmkit.cli import build_options, options
 from cmkit.cli.base import BANNER, Command, command_line
+from cmkit.cli.defaults import as_infernal
 
 _TAIL = click.FloatRange(1e-30, 0.5)
 
@@ -20,6 +21,7 @@ _TAIL = click.FloatRange(1e-30, 0.5)
 @click.option("-O", "annotated", type=options.OUTPUT, help="Save the alignment as the model sees it.")
 @click.option("--refine", type=options.OUTPUT, help="Improve the alignment first, as cmtrain does, and save it here.")
 @build_options.shared
+@click.option("--consrf", cls=options.Later, is_flag=True, help="With --hand: store the consensus as the RF line.")
 @options.switch("--fraggiven", "Take as missing only what '~' marks.", fragthresh=0.0)
 @options.switch("--noh3pri", "Use the ordinary priors for a model without pairs too.", prior="mixture-only")
 @click.option("--p7ml", "projected_filter", is_flag=True, help="Make the filter HMM a projection of the model.")
@@ -51,6 +53,7 @@ _TAIL = click.FloatRange(1e-30, 0.5)
 )
 @options.refused("divide the alignment first.", "--ctarget=", "--cmaxid=", "--call", "--corig", "--cdump=")
 @options.exclusive("--fast", "--hand")
+@options.requires("--consrf", "--hand")
 @options.exclusive("--fragthresh", "--fraggiven")
 def command(
     cmfile: str,
@@ -59,6 +62,7 @@ def command(
     annotated: str | None,
     refine: str | None,
     force: bool,
+    consrf: bool,
     beta1: float,
     beta2: float,
     **values: Any,
@@ -68,7 +72,7 @@ def command(
     MSAFILE is Stockholm, Clustal or aligned FASTA, or one sequence with its dot-bracket line.
     """
     from cmkit.aligning.seed import annotate
-    from cmkit.api.build import alignments_to_build, build_each
+    from cmkit.api.build import alignments_to_build, build_each, with_consensus_as_reference
     from cmkit.formats.alignments.files import write_alignment
     from cmkit.formats.io.sink import OutputGroup, is_standard_output
     from cmkit.formats.models.files import write_model
@@ -77,14 +81,17 @@ def command(
 
     start = clock()
     build_options.refuse_to_replace(cmfile, force)
-    settings = options.settings_from(BuildSettings, values, band_betas=(beta1, beta2), refine=bool(refine))
+    settings = options.settings_from(
+        BuildSettings, values, band_betas=(beta1, beta2), refine=bool(refine), calibrate=not as_infernal()
+    )
     with OutputGroup() as outputs:
         models = outputs.open(cmfile)
         saved, refined = (outputs.open(path) if path else None for path in (annotated, refine))
         is_stdout_taken = not summary and any(map(is_standard_output, (cmfile, annotated, refine)))
         report = sys.stderr if is_stdout_taken else outputs.open(summary or "-")
         for number, (model, family) in enumerate(build_each(alignments_to_build(msafile, settings), settings), 1):
-            model = replace(model, commands=(command_line(),))
+            model = replace(model, commands=(command_line(),), pseudoknots=() if as_infernal() else model.pseudoknots)
+            model = with_consensus_as_reference(model) if consrf else model
             if refined:
                 write_alignment(family.alignment, refined)
             write_model(model, models)
@@ -95,4 +102,5 @@ def command(
                 lines = heading(banner, [("CM file", cmfile), ("alignment file", msafile)], 51)
                 report.write("\n".join([*lines, HEADING]))
             report.write(summary_row(number, model, family.alignment.width))
+        report.write(f"#\n# Processed and annotated MSAs saved to file {annotated}.\n" if annotated else "")
         report.write(f"#\n# CPU time: {time_since(start)}\n")

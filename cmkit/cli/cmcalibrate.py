@@ -10,6 +10,7 @@ import click
 
 from cmkit.cli import options
 from cmkit.cli.base import BANNER, Command, command_line
+from cmkit.cli.defaults import as_infernal
 from cmkit.cli.progress import progress
 
 _TAIL = click.IntRange(min=1)
@@ -69,6 +70,7 @@ def command(
     from cmkit.api.calibrate import CalibrateSettings, calibrate_each
     from cmkit.api.models import write_models
     from cmkit.calibration.lines import THOROUGH, predict_cost
+    from cmkit.calibration.simulation import Simulation
     from cmkit.formats.io.kinds import Kind
     from cmkit.formats.io.sink import check_output, is_stream
     from cmkit.formats.io.source import open_source
@@ -80,6 +82,8 @@ def command(
     start, only_predicts = clock(), forecast or memreq
     given = {name: value for name, value in values.items() if value}
     given |= ({"beta": None} if nonbanded else {}) | ({"null3": False} if nonull3 else {})
+    if megabases is None and as_infernal():
+        megabases = Simulation.megabases
     settings = CalibrateSettings(megabases=megabases, seed=seed or secrets.randbits(32), cpu=cpu, shaping=given)
     simulation = settings.simulation
     with open_source(cmfile) as source:

@@ -4,6 +4,7 @@ import click
 
 from cmkit.cli import options
 from cmkit.cli.base import Command
+from cmkit.cli.defaults import as_infernal
 from cmkit.formats.io.sink import is_stream
 from cmkit.formats.models.name_lists import read_keys
 
@@ -21,7 +22,7 @@ def command(cmfile: str, key: str | None, is_file: bool, output: str, to_key: bo
     """Take the model whose name or accession is KEY out of CMFILE."""
     if index != (key is None):
         raise click.UsageError("--index takes no KEY." if index else "Missing argument 'KEY'.")
-    from cmkit.api.models import fetch_models, index_models
+    from cmkit.api.models import fetch_as_infernal, fetch_models, index_models
 
     if key is None:
         click.echo(f"Indexed {index_models(cmfile)} CMs.\nSSI index written to file {cmfile}.ssi")
@@ -29,6 +30,9 @@ def command(cmfile: str, key: str | None, is_file: bool, output: str, to_key: bo
     if is_file:
         options.check_files([cmfile, key], [output])
     output = key if to_key else output
-    models = fetch_models(cmfile, read_keys(key) if is_file else key, output=output)
+    if is_file and as_infernal():
+        models = fetch_as_infernal(cmfile, list(read_keys(key)), output)
+    else:
+        models = fetch_models(cmfile, read_keys(key) if is_file else key, output=output)
     if not is_stream(output):
         click.echo(f"Retrieved {len(models)} CMs." if is_file else f"Retrieved CM {key}.")

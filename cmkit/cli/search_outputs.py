@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
+from cmkit.aligning.layout import with_missing_ends
 from cmkit.api.search import Search
 from cmkit.cli.base import BANNER, command_line
+from cmkit.cli.defaults import as_infernal
+from cmkit.cli.options import given_options
 from cmkit.draw.picture import format_of
 from cmkit.formats.alignments.files import write_alignment
 from cmkit.formats.io.sink import OutputGroup, is_standard_output, is_stream
@@ -15,6 +18,7 @@ from cmkit.formats.reports.hit_files import HIT_FORMATS
 from cmkit.formats.reports.hit_report import Report, Style
 from cmkit.formats.reports.hit_table import WINDOWS, HitTable, Run
 from cmkit.searching.hits import Hit, Result, alignment_of
+from cmkit.searching.matches import PASS_3, PASS_5, PASS_BOTH
 
 _FILES = ("tblout", *HIT_FORMATS, "alignment", "plot")
 
@@ -33,7 +37,7 @@ class Outputs:
             if (name, path) != ("report", os.devnull)
         }
         files = (options.seqfile, options.cmfile) if program == "cmscan" else (options.cmfile, options.seqfile)
-        self._paths, self._run = paths, Run(program, *files, command_line())
+        self._paths, self._run = paths, Run(program, *files, command_line(), as_infernal())
         self._writers = {name: kind.open(self._streams[name]) for name, kind in HIT_FORMATS.items() if name in paths}
         self._table: HitTable | None = None
         self._report = self._new_report() if "report" in self._streams else None
@@ -81,6 +85,8 @@ class Outputs:
             width=math.inf if options.notextw else options.textw or Style.width,
             verbose=options.verbose,
             windows=options.windows_only,
+            scanned=not given_options().isdisjoint(("--max", "--nohmm")),
+            as_infernal=run.as_infernal,
         )
         return Report(self._streams["report"], style, [f"# {run.program} :: search {job}", BANNER], settings)
 
@@ -107,9 +113,15 @@ class Outputs:
             return None
         if not hits:
             return "No hits satisfy inclusion thresholds; no alignment saved"
-        write_alignment(
-            alignment_of(hits), self._streams["alignment"], "pfam" if self._options.notextw else "stockholm"
-        )
+        alignment = alignment_of(hits)
+        if self._run.as_infernal:
+            alignment.file_notes = []
+        if self._run.as_infernal and "--nomiss" not in given_options():
+            alignment.rows = [
+                with_missing_ends(row, hit.pass_number in (PASS_5, PASS_BOTH), hit.pass_number in (PASS_3, PASS_BOTH))
+                for row, hit in zip(alignment.rows, hits, strict=True)
+            ]
+        write_alignment(alignment, self._streams["alignment"], "pfam" if self._options.notextw else "stockholm")
         return f"Alignment of {len(hits)} hits satisfying inclusion thresholds saved to: {self._options.alignment}"
 
     def _write_plot(self) -> None:

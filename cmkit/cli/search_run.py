@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from cmkit.api.search import Search
+from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import settings_from
 from cmkit.cli.progress import progress
 from cmkit.cli.search_options import FILTERS
@@ -30,6 +31,11 @@ def run_search(program: str, given: dict[str, Any]) -> None:
 
 def search_settings(given: dict[str, Any], alignments: bool) -> SearchSettings:
     p_values = _p_values(SimpleNamespace(**given))
+    if as_infernal():
+        # There, hits are included by a score, 0 unless --incT is given, if and only if they are reported by one.
+        by_score = given["score_bits"] is not None
+        other = {"include_e_value": None, "include_score_bits": given["include_score_bits"] or 0.0}
+        given = given | (other if by_score else {"include_score_bits": None})
     return settings_from(
         SearchSettings, given, alignments=alignments, p_values=p_values, bias_filter=not given["hmmmax"]
     )

@@ -1,5 +1,6 @@
 """The figures that describe a model, and the scores and E-values that go with a threshold."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BIF, MATL, MATP, MATR
 from cmkit.model.cm import Calibration, Model
-from cmkit.model.evalues import e_value, hmm_calibration, score_of_e_value, score_of_p_value
+from cmkit.model.evalues import e_value, hmm_calibration
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,15 @@ def _calibrations(model: Model, hmm_only: bool) -> list[Calibration | None]:
     return [model.calibrations[mode] for mode in ("LI", "LC", "GI", "GC")]
 
 
+def _tail_bits(line: Calibration | None, p: float) -> float | None:
+    """The score at which the fitted line reaches `p`, even beyond 1, where a search would take any score."""
+    return line.location - math.log(max(p, math.ulp(0))) / line.slope if line else None
+
+
 def with_scores_of_e_value(summary: ModelSummary, model: Model, e: float, residues: float) -> ModelSummary:
     lines = _calibrations(model, summary.hmm_only)
-    return replace(summary, scores_bits=tuple(score_of_e_value(line, e, residues) if line else None for line in lines))
+    scores = (_tail_bits(line, e / (e_value(line, -math.inf, residues) or e)) if line else None for line in lines)
+    return replace(summary, scores_bits=tuple(scores))
 
 
 def with_scores_of_p_value(summary: ModelSummary, model: Model, p: float) -> ModelSummary:
@@ -74,7 +81,7 @@ def with_scores_of_p_value(summary: ModelSummary, model: Model, p: float) -> Mod
     if forward := summary.hmm_only and lines[0]:
         tails = model.filter_hmm.viterbi, model.filter_hmm.glocal_forward
         lines[1:3] = [forward._replace(location=tail.location, slope=tail.slope) for tail in tails]
-    return replace(summary, scores_bits=tuple(score_of_p_value(line, p) if line else None for line in lines))
+    return replace(summary, scores_bits=tuple(_tail_bits(line, p) for line in lines))
 
 
 def with_e_values(summary: ModelSummary, model: Model, bits: float, residues: float) -> ModelSummary:

@@ -9,9 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from awkward import awkward_members
 from Bio import AlignIO, SearchIO, SeqIO
 from click.testing import CliRunner
-from planted import fasta, genome, member, model_text, random_rna, reverse_complement, seed_alignment
+from planted import fasta, genome, model_text, reverse_complement, seed_alignment
 
 from cmkit.cli import cmscan, cmsearch
 from cmkit.errors import InputError
@@ -41,22 +42,6 @@ def run(line, status=0):
 
 def rows(text):
     return [line.split() for line in text.splitlines() if not line.startswith("#")]
-
-
-def awkward_members():
-    """Truncated at either end and both, with a long insertion, with an arm replaced or missing, and with Ns."""
-    rng = np.random.default_rng(1)
-    gene = member("clover", rng, 0)
-    inner = {
-        "insertion": gene[:36] + "A" * 95 + gene[36:],
-        "replaced": gene[:28] + "AUAAUUUAUAUAAAUUAUAUUUAUAUUAAUAU" + gene[45:],
-        "missing": gene[:29] + gene[44:],
-        "degenerate": gene[:3] + "NNR" + gene[6:],
-        "plain": member("plain", rng),
-    }
-    records = {name: random_rna(30, rng) + letters + random_rna(30, rng) for name, letters in inner.items()}
-    records |= {"cut5": gene[20:] + "ACCA" * 5, "cut3": "ACCA" * 5 + gene[:49], "both": gene[10:58]}
-    return records | {f"{name}_reversed": reverse_complement(letters) for name, letters in records.items()}
 
 
 CLIENTS = {

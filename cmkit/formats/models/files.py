@@ -1,5 +1,6 @@
 """Models, from a text, binary or pressed file."""
 
+import logging
 import mmap
 import os
 import re
@@ -58,7 +59,7 @@ def models_in(source: Source) -> Iterator[Model]:
     return (entry.parse() for entry in split_entries(source))
 
 
-def find_models(path: FilePath, keys: Iterable[str]) -> list[tuple[Model, str]]:
+def find_models(path: FilePath, keys: Iterable[str], required: bool = True) -> list[tuple[Model, str]]:
     """The first model with each name or accession, and its text, in the order of the file. No others are parsed."""
     missing, found = dict.fromkeys(keys), []
 
@@ -76,7 +77,9 @@ def find_models(path: FilePath, keys: Iterable[str]) -> list[tuple[Model, str]]:
             found.append(match)
     if missing:
         listed = ", ".join(list(missing)[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
-        raise source.error(f"no model has the name or accession {listed}.", "cmstat lists those of a file.")
+        if required:
+            raise source.error(f"no model has the name or accession {listed}.", "cmstat lists those of a file.")
+        logging.getLogger("cmkit").warning("%s: no model has the name or accession %s", source.name, listed)
     return found
 
 

@@ -1,5 +1,6 @@
 """How the report and the tables write the facts of a hit."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from cmkit.formats.reports.marks import cut_ends, strand_sign
@@ -16,6 +17,11 @@ def inclusion_mark(hit: Hit) -> str:
 
 def scorer(hit: Hit) -> str:
     return "hmm" if hit.hmm_only else "cm"
+
+
+def bias(hit: Hit, as_infernal: bool) -> str:
+    """In bits, but Infernal writes that of an HMM's hit in nats."""
+    return f"{hit.bias_bits * (math.log(2) if as_infernal and hit.hmm_only else 1):.1f}"
 
 
 def truncation(hit: Hit) -> str:

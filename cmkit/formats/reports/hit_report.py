@@ -1,14 +1,14 @@
 """The main output of cmsearch and cmscan, in Infernal's layout."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import TextIO
 
 from cmkit.formats.reports.frame import clock, heading, time_since
-from cmkit.formats.reports.hit_display import display_lines
+from cmkit.formats.reports.hit_display import Display, display_lines
 from cmkit.formats.reports.hit_fields import (
+    bias,
     inclusion_mark,
     model_end_marks,
     padded,
@@ -22,11 +22,8 @@ from cmkit.model.cm import Model
 from cmkit.searching.hits import Hit, Result, file_span
 
 _NO_HITS = ("", "   [No hits detected that satisfy reporting thresholds]")
-_SCORE_LABELS, _SCORE_DASHES = " rank     E-value  score  bias", " ----   --------- ------ -----"
-_ALIGNMENT_HEADING = (
-    f"{_SCORE_LABELS} mdl mdl from   mdl to       seq from      seq to       acc trunc   gc",
-    f"{_SCORE_DASHES} --- -------- --------    ----------- -----------      ---- ----- ----",
-)
+_PLACE_LABELS = "mdl mdl from   mdl to       seq from      seq to     "
+_PLACE_DASHES = "--- -------- --------    ----------- -----------     "
 _LEAST_DESCRIPTION = 32
 
 
@@ -40,6 +37,10 @@ class Style:
     verbose: bool = False
     #: The hits are the windows that pass the HMM filters.
     windows: bool = False
+    #: The hits were found without the HMM, so their alignments are CYK's.
+    scanned: bool = False
+    #: Write as Infernal does where that is too much for Biopython's parser, or is a fault of Infernal's.
+    as_infernal: bool = False
 
 
 class Report:
@@ -86,49 +87,70 @@ class Report:
             return self._model_name(hit), hit.model.description or ""
         return hit.target.name, hit.target.description
 
+    def _clipped(self, description: str, used: int) -> str:
+        room = max(self._style.width - used, _LEAST_DESCRIPTION)
+        return description[: int(min(room, len(description)))]
+
+    def _rank_width(self, hits: list[Hit]) -> int:
+        """Biopython knows the heading by its four dashes, so a high rank otherwise takes room from the E-value."""
+        return max(4, len(str(len(hits))) + 2) if self._style.as_infernal else 4
+
+    def _score_heading(self, hits: list[Hit]) -> tuple[str, str]:
+        width = self._rank_width(hits)
+        return f" {'rank':>{width}}     E-value  score  bias", f" {'-' * width}   --------- ------ -----"
+
+    def _scores(self, hits: list[Hit]) -> Iterator[str]:
+        width = self._rank_width(hits)
+        for rank, hit in enumerate(hits, 1):
+            opening = f" {f'({rank})':>{width}} {inclusion_mark(hit)}"
+            e_value = f"{hit.e_value:{max(12 + width - len(opening), 1)}.2g}"
+            yield f"{opening} {e_value} {hit.score_bits:6.1f} {bias(hit, self._style.as_infernal):>5}"
+
     def _hit_list(self, hits: list[Hit], by_target: bool) -> Iterator[str]:
         subjects = [self._subject(hit, by_target) for hit in hits]
         label = "modelname" if by_target else "sequence"
         name_width = max([len(label), *(len(name) for name, _ in subjects)])
         digits = max([6, *(len(str(hit.end)) for hit in hits)])
-        dashes = f"{_SCORE_DASHES}  {'-' * name_width} {'-' * digits} {'-' * digits}   --- ----- ----  "
-        room = None if self._style.width == math.inf else max(int(self._style.width) - len(dashes), _LEAST_DESCRIPTION)
+        score_labels, score_dashes = self._score_heading(hits)
+        dashes = f"{score_dashes}  {'-' * name_width} {'-' * digits} {'-' * digits}   --- ----- ----  "
         yield "Hit scores:"
         place_labels = f"{label:{name_width}} {'start':>{digits}} {'end':>{digits}}"
-        yield f"{_SCORE_LABELS}  {place_labels}   mdl trunc   gc  description"
+        yield f"{score_labels}  {place_labels}   mdl trunc   gc  description"
         yield f"{dashes}-----------"
         first_excluded = next((hit for hit in hits if not hit.included), None)
-        for rank, (hit, (name, description)) in enumerate(zip(hits, subjects, strict=True), 1):
+        for hit, scores, (name, description) in zip(hits, self._scores(hits), subjects, strict=True):
             if hit is first_excluded:
                 yield " ------ inclusion threshold ------"
             first, last = file_span(hit)
             yield (
-                f"{_scores(rank, hit)}  {name:{name_width}} {first:{digits}} {last:{digits}} {strand_mark(hit)} "
-                f"{scorer(hit):>3} {truncation(hit):>5} {hit.gc_fraction:4.2f}  {description[:room] or '-'}"
+                f"{scores}  {name:{name_width}} {first:{digits}} {last:{digits}} {strand_mark(hit)} "
+                f"{scorer(hit):>3} {truncation(hit):>5} {hit.gc_fraction:4.2f}  "
+                f"{self._clipped(description, name_width + 2 * digits + 31) or '-'}"
             )
 
     def _alignments(self, hits: list[Hit], by_target: bool) -> Iterator[str]:
+        style, (labels, dashes) = self._style, self._score_heading(hits)
+        posteriors = not (style.as_infernal and style.scanned)
+        display = Display(style.width, posteriors, style.verbose or style.as_infernal, style.as_infernal)
+        label, width = ("acc", 4) if posteriors else ("cyksc", 6)
         yield "Hit alignments:"
-        for rank, hit in enumerate(hits, 1):
+        for hit, scores in zip(hits, self._scores(hits), strict=True):
             assert hit.parse is not None
             first, last = file_span(hit)
             accuracy = 0.0 if hit.parse.posteriors is None else hit.parse.posteriors.mean()
-            yield ">> {}  {}".format(*self._subject(hit, by_target))
-            yield from _ALIGNMENT_HEADING
+            quality = f"{accuracy:4.2f}" if posteriors else f"{hit.parse.score_bits - hit.bias_bits:6.1f}"
+            name, description = self._subject(hit, by_target)
+            yield f">> {name}  {self._clipped(description, len(name) + 5)}"
+            yield f"{labels} {_PLACE_LABELS} {label:>{width}} trunc   gc"
+            yield f"{dashes} {_PLACE_DASHES} {'-' * width} ----- ----"
             yield (
-                f"{_scores(rank, hit)} {scorer(hit):>3} {hit.model_start + 1:8} {hit.model_end:8} "
+                f"{scores} {scorer(hit):>3} {hit.model_start + 1:8} {hit.model_end:8} "
                 f"{model_end_marks(hit)} {first:11} {last:11} {strand_mark(hit)} {target_end_marks(hit)} "
-                f"{accuracy:4.2f} {truncation(hit):>5} {hit.gc_fraction:4.2f}"
+                f"{quality} {truncation(hit):>5} {hit.gc_fraction:4.2f}"
             )
             yield ""
-            yield from display_lines(hit, self._model_name(hit), self._style.width, with_reference=self._style.verbose)
+            yield from display_lines(hit, self._model_name(hit), display)
         yield from [*([] if hits else _NO_HITS), "", ""]
-
-
-def _scores(rank: int, hit: Hit) -> str:
-    """A high rank takes room from the E-value, since Biopython knows the heading by its four dashes."""
-    opening = f" {f'({rank})':>4} {inclusion_mark(hit)}"
-    return f"{opening} {hit.e_value:{max(16 - len(opening), 1)}.2g} {hit.score_bits:6.1f} {hit.bias_bits:5.1f}"
 
 
 def _window_list(hits: list[Hit]) -> Iterator[str]:

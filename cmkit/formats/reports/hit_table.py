@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, TextIO
 
 from cmkit.formats.reports.hit_fields import (
+    bias,
     inclusion_mark,
     padded,
     scorer,
@@ -25,6 +26,8 @@ class Run(NamedTuple):
     query_file: str
     target_file: str
     command_line: str
+    #: Whether to write as Infernal does where we differ on purpose.
+    as_infernal: bool = False
 
     @property
     def by_target(self) -> bool:
@@ -117,7 +120,7 @@ class HitTable:
             ]
         names = model + target if self._run.by_target else target + model
         scores = [scorer(hit), f"{hit.model_start + 1}", f"{hit.model_end}", *span, strand_mark(hit), truncation(hit)]
-        scores += [f"{hit.pass_number}", f"{hit.gc_fraction:.2f}", f"{hit.bias_bits:.1f}", score]
+        scores += [f"{hit.pass_number}", f"{hit.gc_fraction:.2f}", bias(hit, self._run.as_infernal), score]
         scores += [f"{hit.e_value:.2g}", inclusion_mark(hit)]
         lengths = [] if self._format == 1 else [f"{hit.model.length}", f"{hit.target.length}"]
         if self._format != 2:

@@ -49,7 +49,8 @@ def write_thresholds(
 
     def cells(one: ModelSummary) -> list[object]:
         values = [_cell(bits, ".2f") for bits in one.scores_bits] + [_cell(e, "g") for e in one.e_values]
-        return [*([_cell(one.threshold_bits, ".2f")] if with_cutoff else []), *values, _kind(one)]
+        cutoff = "<not-set>" if one.threshold_bits is None else f"{one.threshold_bits:.2f}"
+        return [*([cutoff] if with_cutoff else []), *values, _kind(one)]
 
     titles = [*(["bit-score"] if with_cutoff else []), *(_HMM_SCORES if hmm_only else _CM_SCORES)]
     stream.write(f"# Printing {title}\n#\n")

@@ -116,8 +116,7 @@ def test_cmstat_needs_the_lines_that_it_is_asked_about(saved):
     assert summarise_models(read_models(bare))[0].bifurcation_count == 1
     with pytest.raises(InputError, match="cmcalibrate"):
         summarise_models(bare, e_value=1)
-    with pytest.raises(InputError, match="no NC cutoff"):
-        summarise_models(bare, cutoff="NC")
+    assert summarise_models(bare, cutoff="NC")[0].e_values == (None,) * 4
 
 
 def test_plain_files_need_neither_numba_nor_xopen():
