@@ -12,6 +12,7 @@ from numba import extending, types
 
 from cmkit.kernels.runtime import levels
 from cmkit.kernels.runtime.compiler import elf, vector_type  # noqa: F401 (it teaches numba the vectors)
+from cmkit.kernels.runtime.compiler.lowering import Record
 from cmkit.kernels.runtime.lazy import Intrinsic, StandIn, Target
 from cmkit.kernels.runtime.loader import Code, address_of
 from cmkit.kernels.runtime.signatures import Signature, classes_in, name_of, named
@@ -55,7 +56,8 @@ def _type_of(stand_in: StandIn, context: Any) -> Any:
 def _numba_type(signature: Signature, classes: Callable[[str], type]) -> Any:
     if "tuple" in signature:
         items = [_numba_type(item, classes) for item in signature["tuple"]]
-        return types.BaseTuple.from_types(items, classes(signature["class"]) if "class" in signature else None)
+        kind = classes(signature["class"]) if "class" in signature else None
+        return Record(items, kind) if kind and len(set(items)) > 1 else types.BaseTuple.from_types(items, kind)
     if "array" in signature:
         element = _numba_type({"scalar": signature["array"]}, classes)
         return types.Array(element, signature["axes"], "C" if signature["contiguous"] else "A")

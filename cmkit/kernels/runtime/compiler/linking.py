@@ -5,10 +5,13 @@ function anew for each constant argument. None of that is needed where the kerne
 """
 
 from collections.abc import Iterator
+from types import CodeType
 from typing import Any
 
 from numba import types
-from numba.core import codegen, compiler, errors, registry
+from numba.core import codegen, compiler, errors, registry, typed_passes, untyped_passes
+
+from cmkit.kernels.runtime.compiler.lowering import ShortLowering
 
 
 class _NoMachineCode:
@@ -36,10 +39,42 @@ class _UnlinkedLibrary(codegen.JITCodeLibrary):
         return 0
 
 
+class _RememberingTypes:
+    """numba's typing context, which works out the type of `a + b` afresh wherever and whenever it meets one."""
+
+    _answers: dict[Any, Any] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = (function, tuple(arguments), tuple(dict(keywords).items()))
+        if key not in self._answers:
+            self._answers[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._answers[key]
+
+
 class _FrontEnd(compiler.Compiler):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.state.library = _UnlinkedLibrary(self.state.targetctx.codegen(), "function")
+        self.state.typingctx = _RememberingTypes(self.state.typingctx)
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        needless = [typed_passes.NopythonRewrites]
+        if not any(isinstance(constant, CodeType) for constant in self.state.func_id.code.co_consts):
+            needless.append(untyped_passes.InlineClosureLikes)
+        manager.passes = [
+            (ShortLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+            if step not in needless
+        ]
+        manager.finalize()
+        return [manager]
 
 
 class Unlinked(registry.CPUDispatcher):
