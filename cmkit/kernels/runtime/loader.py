@@ -14,8 +14,9 @@ from cmkit.kernels.runtime.signatures import classes_in, named
 ENTRY = "cmkit_entry"
 _METH_VARARGS = 1
 
-#: Code is never unloaded, since the arrays that it returned call it to be freed.
+#: Code is never unloaded, not even as Python exits, since the arrays that it returned call it to be freed.
 _kept: list[Any] = []
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(_kept))
 
 
 class Code(NamedTuple):

@@ -3,6 +3,7 @@
 import gc
 import math
 import pickle
+import subprocess
 import sys
 import tracemalloc
 import weakref
@@ -49,6 +50,22 @@ def halves(count):
 def refuse(number):
     if number:
         raise ValueError("not this", number)
+
+
+@kernel
+def shortcuts(small, large, real):
+    grid = np.zeros((large, 2), dtype=np.int16)
+    for row in range(small):
+        last = row
+    grid[last, 1] = 5
+    extremes = min(small, large, 7), max(small, real), max(real, np.nan, 9.5), max(np.nan, real), max((small, small))
+    return extremes, grid, np.zeros(small), np.empty((0, small), grid.dtype)
+
+
+def test_the_calls_that_are_written_in_place_do_as_python_does():
+    found, expected = (function(np.uint8(2), 3, -0.5) for function in (shortcuts, shortcuts.py_func))
+    np.testing.assert_equal(found, expected)
+    assert [array.dtype for array in found[1:]] == [array.dtype for array in expected[1:]]
 
 
 @pytest.mark.parametrize(
@@ -130,6 +147,16 @@ def test_an_error_with_values_from_run_time_keeps_its_class_and_fixed_text():
     assert refuse(0) is None
     with pytest.raises(ValueError, match="not this"):
         refuse(3)
+
+
+@pytest.mark.compiles
+def test_an_array_may_outlive_every_module():
+    script = """
+import sys, numpy
+from cmkit.kernels.families.mixture import weigh_components
+sys.stdin.result = weigh_components(numpy.ones((1, 4)), numpy.ones((2, 4)))
+"""
+    assert subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL).returncode == 0
 
 
 def test_python_cannot_call_a_helper():
