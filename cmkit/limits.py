@@ -3,6 +3,7 @@
 import os
 import sys
 
+from cmkit import share
 from cmkit.errors import InputError
 
 #: Consensus positions of a model. Rfam's longest has about 3,400.
@@ -21,6 +22,8 @@ GRAMMAR_NONTERMINALS = 10_000
 LINE_BYTES = 300_000_000
 #: Bytes of one model in a file.
 MODEL_BYTES = 100_000_000
+#: What Python, the models and the sequences take beside the matrices.
+_OTHER_MB = 150
 
 
 def check(size: int, limit: int, what: str, remedy: str = "", path: str | None = None, line: int | None = None) -> None:
@@ -30,14 +33,20 @@ def check(size: int, limit: int, what: str, remedy: str = "", path: str | None =
 
 
 def memory_limit() -> int:
-    """The bytes that this process can have at most: the machine's memory, or less under `ulimit -v`."""
+    """The bytes that this process can have at most: its share of the machine's memory, or less under `ulimit -v`."""
     if sys.platform == "win32":
         return sys.maxsize
     import resource
 
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    physical = int(min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), share.memory_bytes()))
     allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
     return physical if allowed == resource.RLIM_INFINITY else min(physical, allowed)
+
+
+def matrix_budget_mb(asked_mb: float) -> float:
+    """A thread's budget for one matrix, lowered if that alone would get the process killed for exceeding its share."""
+    share_mb = share.memory_bytes() / 1e6
+    return min(asked_mb, round(max(0.8 * (share_mb - _OTHER_MB), 0.2 * share_mb), 0))
 
 
 def check_memory(size_bytes: float, what: str, remedy: str = "") -> None:

@@ -1,23 +1,26 @@
 """Running tasks side by side, with results in the order of the tasks."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from cmkit import share
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 #: Tasks in flight for each thread, so that a slow task does not leave the other threads idle.
 _TASKS_PER_THREAD = 8
+#: About the largest matrix that a thread takes by default. Few take that much, and seldom at the same time.
+_BYTES_PER_THREAD = 500e6
 
 
 def thread_count(cpu: int | None) -> int:
-    """The threads that `--cpu` asks for: None is every core that we may use, and 0 is one thread."""
+    """The threads that `--cpu` asks for: 0 is one, and None as many as our share of cores and of memory allows."""
     if cpu is not None:
         return max(cpu, 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(int(min(share.cores(), share.memory_bytes() / _BYTES_PER_THREAD)), 1)
 
 
 def batches(items: Iterable[Task], size_of: Callable[[Task], int], least: int) -> Iterator[list[Task]]:

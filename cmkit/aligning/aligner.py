@@ -14,6 +14,7 @@ from cmkit.dp.tables import Ends, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J
+from cmkit.limits import matrix_budget_mb
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 
@@ -49,7 +50,7 @@ class Aligner:
         self.model = model
         self._tables = Tables(model, local, tilted=True)
         self._ends = Ends(truncated_5=truncated, truncated_3=truncated)
-        self._banded, self._tau, self._budget = banded, tau, matrix_mb * 1e6
+        self._banded, self._tau, self._budget = banded, tau, matrix_budget_mb(matrix_mb) * 1e6
 
     def parse(self, codes: Codes, *, optimal_accuracy: bool = False, posteriors: bool = True, name: str = "") -> Parse:
         """The best parse and its score; or the most accurate one, with Inside's score."""

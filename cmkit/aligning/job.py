@@ -15,6 +15,7 @@ from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import ANY_PART, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.codes import MODE_L, MODE_R, MODE_T
+from cmkit.limits import matrix_budget_mb
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.names import Warnings
@@ -166,7 +167,7 @@ class _Worker:
     def _profile_bits(self, codes: Codes) -> float:
         """A quick score without base pairs, of any part of the model against any part of the sequence."""
         tables = self._profile_tables
-        longest = longest_banded(tables, self._settings.matrix_mb * 1e6)
+        longest = longest_banded(tables, matrix_budget_mb(self._settings.matrix_mb) * 1e6)
         starts = range(0, max(len(codes), 1), longest)
         return max(
             HmmPosteriors(tables, codes[start : start + longest].copy(), ANY_PART).score_bits for start in starts

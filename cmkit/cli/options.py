@@ -35,7 +35,7 @@ ALIGNMENT_FORMAT = click.Choice(
 )
 
 cpu = click.option(
-    "--cpu", type=click.IntRange(min=0), metavar="N", help="Use N threads; 0 means one. [default: all cores]"
+    "--cpu", type=click.IntRange(min=0), metavar="N", help="Use N threads; 0 means one. [default: all that are allowed]"
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this dask scheduler.")
 

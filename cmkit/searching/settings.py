@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Literal, get_args
 
 from cmkit.errors import InputError, require_choice
+from cmkit.limits import matrix_budget_mb
 from cmkit.model.cm import Model
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE
 from cmkit.searching.thresholds import Threshold
@@ -95,6 +96,10 @@ class SearchSettings(SearchOptions):
     within_clans: bool = True
     #: Residues between the starts of a long sequence's chunks, in place of the number that suits the filters.
     step: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "matrix_mb", matrix_budget_mb(self.matrix_mb))
 
     @property
     def has_hmm_filters(self) -> bool:
