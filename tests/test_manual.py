@@ -114,7 +114,9 @@ def test_public_names_are_documented_and_known_to_type_checkers():
     assert {(getattr(cmkit, name).__module__, name) for name in cmkit.__all__} <= typed
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("cmtrain", "cmmotif", "cmdraw", "scfg")])
+@pytest.mark.parametrize(
+    "name", [name for name in COMMANDS if name not in ("cmtrain", "cmmotif", "cmdraw", "scfg", "compile")]
+)
 def test_each_of_infernals_options_is_known_and_in_the_table(name, infernal):
     text = infernal(name, "-h").stdout + infernal(name, "--devhelp", check=False).stdout
     theirs = set(re.findall(r"^  (--?\w+)", text, re.MULTILINE)) - {"-h", "--devhelp"}

@@ -26,6 +26,7 @@ COMMANDS = {
     "cmmotif": "Find a structural motif that RNAs share.",
     "cmdraw": "Draw a model.",
     "scfg": "Work with any stochastic context-free grammar.",
+    "compile": "Compile every kernel ahead of time.",
 }
 
 

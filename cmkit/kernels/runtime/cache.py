@@ -86,11 +86,17 @@ def source_digest(path: str) -> str:
     return hashlib.sha256(b"".join(map(_file_digest, reached))).hexdigest()
 
 
-def cache_folders() -> Iterator[Path]:
-    """$CMKIT_CACHE, else the user's cache folder; then, for when that cannot be written, a temporary one."""
+def chosen_folder() -> Path | None:
+    """$CMKIT_CACHE, else the user's cache folder, if there is a home for it."""
+    if chosen := os.environ.get("CMKIT_CACHE"):
+        return Path(chosen)
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if os.environ.get("CMKIT_CACHE") or os.path.isabs(user):
-        first = Path(os.environ.get("CMKIT_CACHE") or Path(user, "cmkit"))
+    return Path(user, "cmkit") if os.path.isabs(user) else None
+
+
+def _cache_folders() -> Iterator[Path]:
+    """The chosen folder; then, if that cannot be written, a temporary one."""
+    if first := chosen_folder():
         yield first
         if is_trusted(first) and os.access(first, os.W_OK):
             return
@@ -153,7 +159,7 @@ def write(folder: Path, key: Key, level: Level, code: Code) -> None:
 
 def _places() -> Iterator[Path]:
     yield INSTALLED
-    yield from cache_folders()
+    yield from _cache_folders()
 
 
 def find(key: Key, levels: list[Level]) -> Code | None:
@@ -168,6 +174,6 @@ def find(key: Key, levels: list[Level]) -> Code | None:
 
 def keep(key: Key, level: Level, code: Code) -> None:
     """A full or read-only disk costs the next run a compilation, nothing more."""
-    if folder := next(filter(prepare, cache_folders()), None):
+    if folder := next(filter(prepare, _cache_folders()), None):
         with contextlib.suppress(OSError):
             write(folder, key, level, code)

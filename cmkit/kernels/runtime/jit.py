@@ -16,8 +16,8 @@ from typing import Any
 
 from cmkit.kernels.runtime import cache, levels
 from cmkit.kernels.runtime.lazy import StandIn
-from cmkit.kernels.runtime.loader import Loaded
-from cmkit.kernels.runtime.signatures import name_of, signature_of
+from cmkit.kernels.runtime.loader import Code, Loaded
+from cmkit.kernels.runtime.signatures import classes_in, name_of, signature_of
 
 #: The address space that must be free to import the compiler and compile a kernel.
 _COMPILING_BYTES = 384 << 20
@@ -25,6 +25,8 @@ _COMPILING_BYTES = 384 << 20
 _lock = threading.RLock()
 #: All that this process has called, by file name.
 used: dict[str, cache.Key] = {}
+#: Empty, unless this version of numba has proved unable to make code that can be stored. Then it holds the message.
+unstorable: list[str] = []
 
 
 @once
@@ -58,23 +60,40 @@ class Kernel(StandIn):
         return entry(*arguments)
 
     def _entry_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        function, level = self.py_func, levels.native()
+        function = self.py_func
         annotations = [function.__annotations__.get(name) for name in function.__code__.co_varnames[: len(arguments)]]
         key = cache.Key(name_of(function), self.source, signature_of(arguments, annotations))
-        name = key.file_name(level)
+        name = key.file_name(levels.native())
         used[name] = key
         if name not in self._loaded:
-            code = cache.find(key, levels.accepted()) if self.source else None
-            if code is None:
-                _start_compiling()
-                from cmkit.kernels.runtime.compiler import driver
+            if not (code := cache.find(key, levels.accepted()) or self._compile(key, arguments)):
+                from cmkit.kernels.runtime.compiler.public import through_public_interface
 
-                if (code := driver.compile_or_give_up(self, key.signature, arguments)) is None:
-                    return driver.through_public_interface(self)
-                if self.source:
-                    cache.keep(key, level, code)
+                return through_public_interface(self)
             self._loaded[name] = Loaded(code, function.__name__)
         return self._loaded[name].bind(arguments)
+
+    def _compile(self, key: cache.Key, arguments: tuple[Any, ...]) -> Code | None:
+        """None once the internals of a version of numba that we do not know have failed."""
+        if unstorable:
+            return None
+        _start_compiling()
+        from cmkit.kernels.runtime.compiler import public
+
+        classes = {name_of(kind): kind for kind in classes_in(arguments)}
+        try:
+            from cmkit.kernels.runtime.compiler import driver
+
+            code = driver.compile_kernel(self, key.signature, levels.native(), classes.__getitem__)
+        except Exception as error:
+            if public.is_known_version() or isinstance(error, MemoryError):
+                raise
+            unstorable.append(public.give_up_internals(error))
+            logging.getLogger("cmkit").warning("%s", unstorable[0])
+            return None
+        if self.source:
+            cache.keep(key, levels.native(), code)
+        return code
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

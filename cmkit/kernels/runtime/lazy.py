@@ -38,11 +38,13 @@ class Target:
     """What is being compiled for. Intrinsics read it as they generate code; results must not depend on it."""
 
     level = levels.native()
+    #: What intrinsics have been told. The code that they made serves every level with the same answers.
+    answers: dict[str, bool] = {}
 
     @classmethod
     def has(cls, feature: str) -> bool:
-        """Whether an x86 feature, such as "AVX2" or "AVX512VBMI", may be used."""
-        return feature in cls.level.needs
+        """Whether an x86 feature, such as "SSE2", "AVX2" or "AVX512VBMI", may be used."""
+        return cls.answers.setdefault(feature, feature in cls.level.needs)
 
 
 class StandIn:

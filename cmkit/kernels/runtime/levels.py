@@ -23,7 +23,7 @@ class Level(NamedTuple):
         return f"{self.machine}-{self.name}"
 
 
-_AVX2 = ("SSE3", "SSSE3", "SSE41", "SSE42", "POPCNT", "AVX", "F16C", "FMA3", "AVX2")
+_AVX2 = ("SSE2", "SSE3", "SSSE3", "SSE41", "SSE42", "POPCNT", "AVX", "F16C", "FMA3", "AVX2")
 _AVX512 = (*_AVX2, "AVX512F", "AVX512CD", "AVX512BW", "AVX512DQ", "AVX512VL", "AVX512VBMI")
 #: numpy 2.0 does not report these, so they cannot be checked for. They do no work in the kernels' inner loops.
 _UNCHECKED = "-bmi,-bmi2,-cx16,-lzcnt,-movbe,-sahf"
@@ -37,7 +37,7 @@ def levels_of(machine: str) -> list[Level]:
     if machine != "x86_64":
         return [Level(machine, "portable")]
     return [
-        Level(machine, "portable", cpu="x86-64"),
+        Level(machine, "portable", ("SSE2",), "x86-64"),
         Level(machine, "avx2", _AVX2, "x86-64-v3", _UNCHECKED),
         Level(machine, "avx512", _AVX512, "x86-64-v4", f"{_UNCHECKED},+avx512vbmi"),
     ]

@@ -202,7 +202,7 @@ def set_float_mode(_: Any, mode: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if Target.level.machine != "x86_64":
+        if not Target.has("SSE2"):
             return arguments[0]
         old, new = cgutils.alloca_once(builder, arguments[0].type), cgutils.alloca_once_value(builder, arguments[0])
         for name, slot in (("stmxcsr", old), ("ldmxcsr", new)):

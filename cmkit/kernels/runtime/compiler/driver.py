@@ -1,56 +1,32 @@
-"""Compiling a kernel for one signature and one level, and what to do if numba's internals will not have it."""
+"""Compiling a kernel for one signature and one level."""
 
-import logging
 import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 from llvmlite import binding
-from numba import extending, types
+from numba import types
 
 from cmkit.kernels.runtime import levels
-from cmkit.kernels.runtime.compiler import elf, vector_type  # noqa: F401 (it teaches numba the vectors)
+from cmkit.kernels.runtime.compiler import elf, entry, linking, public, support
 from cmkit.kernels.runtime.compiler.lowering import Record
-from cmkit.kernels.runtime.lazy import Intrinsic, StandIn, Target
+from cmkit.kernels.runtime.lazy import StandIn, Target
 from cmkit.kernels.runtime.loader import Code, address_of
-from cmkit.kernels.runtime.signatures import Signature, classes_in, name_of, named
-
-# Not blanket fastmath: scores of minus infinity must survive.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
-#: The versions of numba whose internals are known to be as `linking` and `entry` expect.
-_KNOWN_VERSIONS = ((0, 66), (0, 67), (0, 68))
-
-_uses_internals = True
-
-
-@cache
-def _intrinsic(stand_in: Intrinsic) -> Any:
-    return extending.intrinsic(**{"prefer_literal": False, **stand_in.options})(stand_in.py_func)
+from cmkit.kernels.runtime.signatures import Signature, name_of
 
 
 @cache
 def _unlinked(stand_in: StandIn) -> Any:
-    from cmkit.kernels.runtime.compiler.linking import Unlinked
-
-    return Unlinked(stand_in.py_func, _OPTIONS | stand_in.options)
+    return linking.Unlinked(stand_in.py_func, public.OPTIONS | stand_in.options)
 
 
-@cache
-def through_public_interface(stand_in: StandIn) -> Callable[..., Any]:
-    """The function as `numba.njit` compiles it, for this process alone."""
-    return numba.njit(**_OPTIONS, forceinline=stand_in.options.get("forceinline", False))(stand_in.py_func)
-
-
-@extending.typeof_impl.register(StandIn)
-def _type_of(stand_in: StandIn, context: Any) -> Any:
-    if isinstance(stand_in, Intrinsic):
-        typing = numba.core.registry.cpu_target.typing_context
-        made = _intrinsic(stand_in)
-        typing.refresh()
-        return typing.resolve_value_type(made)
-    return numba.typeof(_unlinked(stand_in) if _uses_internals else through_public_interface(stand_in))
+def _aim_at(level: levels.Level) -> None:
+    """What numba has lowered is kept, unless an intrinsic would have come out otherwise."""
+    if any(answer != (feature in level.needs) for feature, answer in Target.answers.items()):
+        Target.answers.clear()
+        _unlinked.cache_clear()
+    Target.level, public.dispatcher_of = level, _unlinked
 
 
 def _numba_type(signature: Signature, classes: Callable[[str], type]) -> Any:
@@ -82,10 +58,9 @@ def _optimise(module: Any, machine: Any) -> None:
     passes.run(module, builder)
 
 
-def compile_kernel(kernel: StandIn, signature: Signature, classes: Callable[[str], type] = named) -> Code:
-    """Machine code for `Target.level`. `classes` finds the named tuples that the signature names."""
-    from cmkit.kernels.runtime.compiler import entry, linking, support
-
+def compile_kernel(kernel: StandIn, signature: Signature, level: levels.Level, classes: Callable[[str], type]) -> Code:
+    """`classes` finds the named tuples that the signature names."""
+    _aim_at(level)
     dispatcher, arguments = _unlinked(kernel), _numba_type(signature, classes)
     dispatcher.compile(tuple(arguments))
     result = dispatcher.overloads[tuple(arguments)]
@@ -94,8 +69,8 @@ def compile_kernel(kernel: StandIn, signature: Signature, classes: Callable[[str
     module = binding.parse_assembly(text)
     for part in [support.stubs_for(parts), *parts, support.module()]:
         module.link_in(part, preserve=True)
-    as_image = sys.platform == "linux" and Target.level.machine in elf.MACHINES
-    machine = _machine(Target.level, as_image)
+    as_image = sys.platform == "linux" and level.machine in elf.MACHINES
+    machine = _machine(level, as_image)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     _optimise(module, machine)
     module.verify()
@@ -106,22 +81,3 @@ def compile_kernel(kernel: StandIn, signature: Signature, classes: Callable[[str
     if as_image:
         return Code(*elf.link(content), results)
     return Code(content, None, [(0, name, 0) for name in called], results)
-
-
-def compile_or_give_up(kernel: StandIn, signature: Signature, arguments: tuple[Any, ...]) -> Code | None:
-    """As `compile_kernel`, but None once the internals of a version of numba that we do not know have failed."""
-    global _uses_internals
-    if _uses_internals:
-        try:
-            return compile_kernel(
-                kernel, signature, {name_of(kind): kind for kind in classes_in(arguments)}.__getitem__
-            )
-        except Exception as error:
-            if numba.version_info.short in _KNOWN_VERSIONS or isinstance(error, MemoryError):
-                raise
-            _uses_internals = False
-            logging.getLogger("cmkit").warning(
-                "kernels cannot be stored with numba %s (%s), so each run compiles them; numba %d.%d can store them",
-                *(numba.__version__, type(error).__name__, *_KNOWN_VERSIONS[-1]),
-            )
-    return None

@@ -11,6 +11,7 @@ from typing import Any
 from numba import types
 from numba.core import codegen, compiler, errors, registry, typed_passes, untyped_passes
 
+from cmkit.kernels.runtime.compiler import shortcuts
 from cmkit.kernels.runtime.compiler.lowering import ShortLowering
 
 
@@ -53,7 +54,8 @@ class _RememberingTypes:
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
         key = (function, tuple(arguments), tuple(dict(keywords).items()))
         if key not in self._answers:
-            self._answers[key] = self._context.resolve_function_type(function, arguments, keywords)
+            short = shortcuts.signature_of(self._context, function, arguments, keywords)
+            self._answers[key] = short or self._context.resolve_function_type(function, arguments, keywords)
         return self._answers[key]
 
 

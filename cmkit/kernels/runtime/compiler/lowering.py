@@ -1,4 +1,4 @@
-"""Shorter LLVM code from numba, which halves the time that numba and LLVM take over it.
+"""Shorter LLVM code from numba, which saves time in both numba and LLVM.
 
 numba keeps nearly every variable in a stack slot, loads a whole named tuple to read one field, and passes it as a
 hundred separate numbers. LLVM removes all of that in the end, so the machine code is much the same without it.
@@ -10,6 +10,8 @@ from typing import Any
 from numba import types
 from numba.core import analysis, compiler_machinery, ir, lowering, typed_passes
 from numba.extending import models, register_model
+
+from cmkit.kernels.runtime.compiler import shortcuts
 
 
 class Record(types.NamedTuple):
@@ -30,7 +32,7 @@ class _RecordModel(models.TupleModel):
 
 def _constant_variables(blocks: dict[int, Any]) -> set[str]:
     """The variables that are assigned in one place, which runs and is lowered before every use."""
-    homes = defaultdict(list)
+    homes: dict[str, list[int]] = defaultdict(list)
     for label, block in blocks.items():
         for assignment in block.find_insts(ir.Assign):
             is_undefined = isinstance(assignment.value, ir.Expr) and assignment.value.op == "undef"
@@ -71,6 +73,16 @@ class _Lower(lowering.Lower):
     def delvar(self, name: str) -> None:
         if self._is_counted(name):
             super().delvar(name)
+
+    def lower_call(self, result: Any, call: Any) -> Any:
+        function, kinds = self.typeof(call.func.name), [self.typeof(argument.name) for argument in call.args]
+        keywords = {name: self.typeof(argument.name) for name, argument in call.kws}
+        signature = not call.vararg and shortcuts.signature_of(self.context.typing_context, function, kinds, keywords)
+        if not signature:
+            return super().lower_call(result, call)
+        values = [self._cast_var(argument, kind) for argument, kind in zip(call.args, signature.args, strict=False)]
+        value = shortcuts.generate(self.context, self.builder, function.typing_key, signature, values)
+        return self.context.cast(self.builder, value, signature.return_type, result)
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
