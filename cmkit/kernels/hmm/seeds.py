@@ -14,7 +14,19 @@ from cmkit.kernels.arrays import Indices
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start, put
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
 from cmkit.kernels.runtime.jit import helper, inline, kernel
-from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, load, maximum, minimum, peek, poke, splat, store
+from cmkit.kernels.runtime.vector import (
+    add_saturating,
+    greater_lanes,
+    lane_max,
+    load,
+    maximum,
+    minimum,
+    peek,
+    poke,
+    splat,
+    store,
+    where_greater,
+)
 
 Bytes = NDArray[np.int8]
 
@@ -28,7 +40,7 @@ _DEGENERATE = -128
 
 
 @helper
-def _sow(
+def sow(
     found: Windows, count: int, last: int, edges: Indices, chunk: int, residue: int, column: int, reach: Indices
 ) -> int:
     """Widen window `last` if it overlaps the seed's, or else write row `count`. Returns the row that was used."""
@@ -57,8 +69,8 @@ def _extend(score: Any, best: Any, table: Bytes, step: int, pairs: Bytes, place:
 
 
 @inline
-def _sweep(table: Bytes, pairs: Bytes, first: int, limit: Any) -> tuple[int, int]:
-    """Masks of the diagonals that score above `limit`, for the first and for the second half of a group."""
+def _sweep(table: Bytes, pairs: Bytes, first: int) -> tuple[Any, Any, Any, Any]:
+    """The best score of each diagonal of a group."""
     one = two = three = four = best_one = best_two = best_three = best_four = splat(np.int8(FLOOR))
     for step in range(len(table)):
         place = first + 2 * step
@@ -66,10 +78,22 @@ def _sweep(table: Bytes, pairs: Bytes, first: int, limit: Any) -> tuple[int, int
         two, best_two = _extend(two, best_two, table, step, pairs, place + LANES)
         three, best_three = _extend(three, best_three, table, step, pairs, place + 2 * LANES)
         four, best_four = _extend(four, best_four, table, step, pairs, place + 3 * LANES)
-    return (
-        greater_lanes(best_one, limit) | greater_lanes(best_two, limit) << LANES,
-        greater_lanes(best_three, limit) | greater_lanes(best_four, limit) << LANES,
-    )
+    return best_one, best_two, best_three, best_four
+
+
+@kernel
+def ungapped_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes) -> Indices:
+    """The best score of any diagonal of each window, as `ungapped_seeds` counts it."""
+    columns, peaks = 2 * len(table), np.empty(len(windows), np.int64)
+    for window in range(len(windows)):
+        residues = codes[windows[window, START] : windows[window, END]]
+        pairs, best = np.empty(len(residues) + 2 * columns + _GROUP, np.int8), splat(np.int8(FLOOR))
+        _code_pairs(residues, -columns, pairs)
+        for group in range(0, len(residues) + columns, _GROUP):
+            one, two, three, four = _sweep(table, pairs, group)
+            best = maximum(best, maximum(maximum(one, two), maximum(three, four)))
+        peaks[window] = lane_max(best) - FLOOR
+    return peaks
 
 
 @helper
@@ -96,7 +120,11 @@ def ungapped_seeds(codes: NDArray[np.uint8], edges: Indices, table: Bytes, thres
     for tile in range(-columns, len(codes), _TILE):
         _code_pairs(codes, tile, pairs)
         for group in range(0, min(_TILE, len(codes) - tile), _GROUP):
-            masks = _sweep(table, pairs, group, limit)
+            one, two, three, four = _sweep(table, pairs, group)
+            masks = (
+                greater_lanes(one, limit) | greater_lanes(two, limit) << LANES,
+                greater_lanes(three, limit) | greater_lanes(four, limit) << LANES,
+            )
             for half in range(2 if masks[0] | masks[1] else 0):
                 seeded = masks[half]
                 while seeded:
@@ -113,15 +141,15 @@ def ungapped_seeds(codes: NDArray[np.uint8], edges: Indices, table: Bytes, thres
                         score, step = _best_step(table, pairs, place, start, end)
                         if score >= threshold:
                             if count == len(found):
-                                found = _doubled(found)
-                            last = _sow(found, count, last, edges, chunk, diagonal + 2 * step, 2 * step, reach)
+                                found = doubled(found)
+                            last = sow(found, count, last, edges, chunk, diagonal + 2 * step, 2 * step, reach)
                             count = max(count, last + 1)
                         chunk += 1
     return found[:count]
 
 
 @kernel
-def _doubled(windows: Windows) -> Windows:
+def doubled(windows: Windows) -> Windows:
     larger = np.empty((2 * len(windows), 3), np.int64)
     for row in range(len(windows)):
         put(larger, row, windows[row, START], windows[row, END], windows[row, CHUNK])
@@ -167,7 +195,7 @@ def _two_rows(table: Bytes, cells: Bytes, upper_residues: Any, lower_residues: A
 
 
 @helper
-def _load_block(codes: NDArray[np.uint8], windows: Windows, schedule: Indices, residues: NDArray[np.uint8]) -> None:
+def load_block(codes: NDArray[np.uint8], windows: Windows, schedule: Indices, residues: Any) -> None:
     """Put each lane's next residues in a column of `residues`. Past a window's end, whatever was there stays."""
     for lane in range(LANES):
         first = windows[schedule[WINDOW, lane], START] + schedule[DONE, lane]
@@ -204,7 +232,7 @@ def gapped_seeds(
         if not busy:
             return found[:count]
         if count + BLOCK * LANES > len(found):
-            found = _doubled(found)
+            found = doubled(found)
         if fresh:
             for lane in range(LANES):
                 scratch[lane] = FLOOR if fresh >> lane & 1 else 127
@@ -212,7 +240,7 @@ def gapped_seeds(
             ceiling = load(scratch, 0)
             for at in range(0, 3 * table.size, LANES):
                 store(cells, at, minimum(load(cells, at), ceiling))
-        _load_block(codes, windows, schedule, residues)
+        load_block(codes, windows, schedule, residues)
         for row in range(0, BLOCK, 2):
             upper = minimum(load(residues, row * LANES), highest_code)
             lower = minimum(load(residues, row * LANES + LANES), highest_code)
@@ -224,6 +252,33 @@ def gapped_seeds(
                     count = _sow_row(
                         found, count, last, edges, windows, schedule, reach, cells, scratch, seeded, row + half
                     )
+
+
+@kernel
+def gapped_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes) -> Indices:
+    """The best score in each window, as `gapped_seeds` counts it."""
+    cells, peaks = np.empty(3 * table.size, np.int8), np.empty(len(windows), np.int64)
+    residues, floor = np.empty(2 * LANES, np.uint8), splat(np.int8(FLOOR))
+    inside = np.empty(2 * LANES, np.int8)
+    for first in range(0, len(windows), LANES):
+        own, best, longest = windows[first : first + LANES], floor, 0
+        for at in range(0, len(cells), LANES):
+            store(cells, at, floor)
+        for lane in range(len(own)):
+            longest = max(longest, own[lane, END] - own[lane, START])
+        for row in range(0, longest, 2):
+            for at in range(2 * LANES):
+                lane = min(at % LANES, len(own) - 1)
+                residue = own[lane, START] + row + at // LANES
+                inside[at] = residue < own[lane, END]
+                residues[at] = min(codes[residue], 15) if inside[at] else 0
+            bests = _two_rows(table, cells, load(residues, 0), load(residues, LANES))
+            for half in range(2):
+                best = maximum(best, where_greater(load(inside, half * LANES), splat(np.int8(0)), bests[half], floor))
+        store(inside, 0, best)
+        for lane in range(len(own)):
+            peaks[first + lane] = inside[lane] - FLOOR
+    return peaks
 
 
 @helper
@@ -252,7 +307,7 @@ def _sow_row(
             window = schedule[WINDOW, lane]
             residue = windows[window, START] + schedule[DONE, lane] + row
             if row < schedule[LEFT, lane]:
-                last[lane] = _sow(found, count, last[lane], edges, windows[window, CHUNK], residue, column, reach)
+                last[lane] = sow(found, count, last[lane], edges, windows[window, CHUNK], residue, column, reach)
                 count = max(count, last[lane] + 1)
         column += 1
     return count
