@@ -27,7 +27,7 @@ _KINDS: list[tuple[str, Any, Callable[[Any], bool], str]] = [
     ("e_value include_e_value matrix_mb", Real, lambda value: value > 0, "a number above 0"),
     ("entropy_bits exponent megabases search_space_mb", Real, lambda value: 0 < value < math.inf, "a number above 0"),
     ("fragthresh min_posterior symfrac", Real, lambda value: 0 <= value <= 1, "a number from 0 to 1"),
-    ("p_value tau", Real, lambda value: 0 < value <= 1, "a probability above 0"),
+    ("p_value sensitivity tau", Real, lambda value: 0 < value <= 1, "a probability above 0"),
     (
         "by comment cutoff format method name preset prior scheduler structure weighting",
         str,

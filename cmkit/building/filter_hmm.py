@@ -18,11 +18,12 @@ from cmkit.building.estimation import (
     solve_effective,
 )
 from cmkit.building.family import Family
-from cmkit.building.filter_tails import fit_tails
 from cmkit.building.priors import filter_prior
 from cmkit.building.rows import place_rows
 from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import position_weights
+from cmkit.filters.projected import normalised, projected_parameters
+from cmkit.filters.tails import fit_tails
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import DD, DM, II, IL, IM, MD, MI, ML, MM, D
 from cmkit.model.cm import FilterHMM, Parameters, Tail
@@ -31,17 +32,13 @@ from cmkit.model.projection import project
 from cmkit.model.tree import tree_from_pairs
 from cmkit.structure import to_wuss
 
-#: Where the seven transitions stand among the nine from and to match, insert and delete.
-_SEVEN = [0, 1, 2, 3, 4, 6, 8]
-
 
 def build_filter(
     family: Family, counts: Counts, model: Parameters, effective: float, window: int, settings: BuildSettings
 ) -> FilterHMM:
     """`model` was estimated from `counts` at this effective number, and has this window."""
     if settings.projected_filter or not model.pair_count:
-        match, nine = project(model)
-        transitions, max_length = _normalised(nine.reshape(-1, 9)[:, _SEVEN]), window
+        (match, transitions), max_length = projected_parameters(model), window
     else:
         # Transitions come from an HMM of its own; emissions from the CM, made as sharp as that HMM's.
         transitions, entropy_bits = _estimate_own(family, settings)
@@ -69,17 +66,7 @@ def build_filter(
         structure=to_wuss(model.tree.partners),
         alignment_columns=family.columns,
     )
-    return replace(hmm, **fit_tails(hmm, unknown.slope, settings))
-
-
-def _normalised(counts: Floats) -> Floats:
-    """Probabilities from [nodes, 7] counts. The first node has no delete state, and the last none after it."""
-    counts = counts.copy()
-    counts[-1, MD] = 0
-    counts[[0, -1], DM:] = 1, 0
-    for state in (counts[:, MM:IM], counts[:, IM:DM], counts[:, DM:]):
-        state /= state.sum(axis=1, keepdims=True)
-    return counts
+    return replace(hmm, **fit_tails(hmm, unknown.slope, settings.glocal_samples, settings.glocal_length_factor))
 
 
 def _estimate_own(family: Family, settings: BuildSettings) -> tuple[Floats, float]:
@@ -92,7 +79,7 @@ def _estimate_own(family: Family, settings: BuildSettings) -> tuple[Floats, floa
 
     target = entropy_target(len(emissions), settings.filter_entropy_bits, 45.0)
     effective = solve_effective(entropy, target, 0.0, len(family.codes))
-    return _normalised(effective * transitions + pseudocounts), entropy(effective)
+    return normalised(effective * transitions + pseudocounts), entropy(effective)
 
 
 def _count(family: Family) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from cmkit.filters.batch import Batch
 from cmkit.filters.profile import NO_TAPS, AlignmentMode, exponential_bits, flank_bits
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats, Indices, Singles
-from cmkit.kernels.hmm.envelopes import anchored_lengths, composition_bits, envelopes
+from cmkit.kernels.hmm.envelopes import anchored_lengths, composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
@@ -95,6 +95,18 @@ def glocal_forward_filter(
     return Envelopes(found[kept], bits[kept])
 
 
+def strong_local_hits(tables: FilterTables, batch: Batch, windows: Windows, p_value: float, min_bits: float) -> Windows:
+    """The envelopes of local hits that are too good for chance, and good enough to be part of a wanted hit."""
+    if not len(windows):
+        return windows
+    wanted = tuning.STRONG_SHARE * min(min_bits, tuning.MOST_ASKED_BITS / tuning.WANTED_SHARE)
+    least_bits = max(least_forward_bits(tables, "local", p_value), wanted)
+    found, bits = decode(tables, batch.codes, windows, "local", least_bits)
+    model = tables.model
+    null3_bits = window_null3_bits(batch.codes, found, np.log2(model.null), model.null3_omega)
+    return found[bits - np.maximum(bias_bits(tables, batch.codes, found), null3_bits) >= least_bits]
+
+
 def _at_ends(tables: FilterTables, batch: Batch, windows: Windows, placement: Placement, p_value: float) -> Envelopes:
     """Of hits that one end of a sequence truncates, or both."""
     if placement.at_start:
@@ -117,7 +129,7 @@ def _at_ends(tables: FilterTables, batch: Batch, windows: Windows, placement: Pl
     else:
         windows = _shortened(windows, anchored_lengths(hit_odds, offsets, tuning.ENVELOPE_TAIL), placement)
     # A hit that is tied to an end has one place to lie in, instead of a window's worth.
-    kept = bits >= exponential_bits(tables.profile.hmm.forward, p_value) - 1
+    kept = bits >= (exponential_bits(tables.profile.hmm.forward, p_value) - 1 if p_value < 1 else -np.inf)
     return Envelopes(windows[kept], bits[kept])
 
 

@@ -56,3 +56,25 @@ def _run(tables: FilterTables, rows: list[list[int]], number: int, is_weak: bool
             start, end, spare = min(start, first), max(end, last), spare - added
     if [start, end, chunk] != rows[number]:
         yield start, end, chunk
+
+
+def with_room(parts: Windows, wholes: Windows, batch: Batch, length: int, insertion: int) -> Windows:
+    """For hits that may be parts of longer ones: room for the rest of a model of this length, and for an insertion.
+
+    Parts that one such hit could span share a region. None reaches into one of the `wholes`, the hits that fill the
+    model, whose score would draw the bands away.
+    """
+    rows: list[list[int]] = []
+    firsts, lasts = np.sort(wholes[:, START]), np.sort(wholes[:, END])
+    for start, end, chunk in sorted(parts.tolist()):
+        before, after = lasts.searchsorted(start, "right"), firsts.searchsorted(end)
+        fences = [lasts[before - 1] if before else 0, firsts[after] if after < len(firsts) else len(batch.codes)]
+        if rows and rows[-1][2:] == [chunk, *fences] and end - rows[-1][START] <= length + insertion:
+            rows[-1][END] = max(rows[-1][END], end)
+        else:
+            rows.append([start, end, chunk, *fences])
+    table = np.array(rows, dtype=np.int64).reshape(-1, 5)
+    room = np.maximum(length - (table[:, END] - table[:, START]), 0) + insertion
+    regions = batch.widened(table, room, room)
+    regions[:, [START, END]] = regions[:, [START, END]].clip(table[:, 3:4], table[:, 4:])
+    return regions

@@ -15,7 +15,7 @@ from cmkit.alphabet import ANY, GAP, Codes
 from cmkit.filters import tuning
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
-from cmkit.kernels.hmm import forward, seeds
+from cmkit.kernels.hmm import forward, gapped
 from cmkit.kernels.hmm.viterbi import best_path_bits
 from cmkit.model.cm import FilterHMM, Tail
 from cmkit.model.scores import single_bits
@@ -64,6 +64,10 @@ class Profile:
         return _to_units(bits[::2, :, None] + bits[1::2, None, :]).reshape(-1, 16)
 
     @cached_property
+    def word_table(self) -> NDArray[np.int8]:
+        return _to_units(np.ascontiguousarray(self.match_bits[:, :4]))
+
+    @cached_property
     def gapped_table(self) -> NDArray[np.int8]:
         """Each match pays for going on to the next, and each gap pays when it opens for the best way to close."""
         bits = np.log2(self.transitions[1:])
@@ -76,10 +80,10 @@ class Profile:
         table[:, :16] = self.match_bits[:, :16] + onward[:, None]
         table[:, GAP] = table[:, ANY]
         for place, gap_bits in (
-            (seeds.INSERT_OPEN, inserting - onward),
-            (seeds.INSERT_EXTEND, np.minimum(bits[:, II], -1 / UNITS_PER_BIT)),
-            (seeds.DELETE_OPEN, deleting - onward),
-            (seeds.DELETE_EXTEND, bits[:, DD] + np.diff(closing)),
+            (gapped.INSERT_OPEN, inserting - onward),
+            (gapped.INSERT_EXTEND, np.minimum(bits[:, II], -1 / UNITS_PER_BIT)),
+            (gapped.DELETE_OPEN, deleting - onward),
+            (gapped.DELETE_EXTEND, bits[:, DD] + np.diff(closing)),
         ):
             table[:, place : place + 4] = gap_bits[:, None]
         return _to_units(table)
@@ -197,6 +201,26 @@ def gumbel_bits(tail: Tail, p_value: float) -> float:
 def exponential_bits(tail: Tail, p_value: float) -> float:
     """The Forward score that has this P-value."""
     return tail.location - math.log(p_value) / tail.slope
+
+
+def gumbel_surprise(tail: Tail, bits: Floats) -> Floats:
+    """-log2 of the P-value of MSV or Viterbi scores."""
+    return -np.log2(-np.expm1(-np.exp(np.clip(-tail.slope * (bits - tail.location), -100, 100))))
+
+
+def exponential_surprise(tail: Tail, bits: Floats) -> Floats:
+    """-log2 of the P-value of Forward scores."""
+    return np.maximum(tail.slope * (bits - tail.location) / math.log(2), 0)
+
+
+def seed_offset_bits(length: int, longest: int) -> float:
+    """What the statistics add to a raw score of the 8-bit filters: flanks, and an entry into any segment of the model."""
+    return flank_bits(longest) + math.log2(2 / (length * (length + 1)))
+
+
+def seed_threshold(tail: Tail, p_value: float, length: int, longest: int) -> int:
+    """The raw score of the 8-bit filters, in their units, that has this P-value."""
+    return round(min(max((gumbel_bits(tail, p_value) - seed_offset_bits(length, longest)) * UNITS_PER_BIT, 1), 250))
 
 
 def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi", "forward", "glocal"]) -> Floats:

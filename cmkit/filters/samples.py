@@ -6,19 +6,29 @@ import numpy as np
 
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Placement, bias_bits, run_forward
-from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, hit_prior
+from cmkit.filters.profile import (
+    NO_TAPS,
+    UNITS_PER_BIT,
+    exponential_surprise,
+    flank_bits,
+    gumbel_surprise,
+    hit_prior,
+    seed_offset_bits,
+)
 from cmkit.filters.stems import estimates
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, Singles
 from cmkit.kernels.cm.sampling import draw_samples
 from cmkit.kernels.codes import MP
 from cmkit.kernels.hmm.envelopes import window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
-from cmkit.kernels.hmm.seeds import gapped_peaks, ungapped_peaks
+from cmkit.kernels.hmm.gapped import gapped_peaks
+from cmkit.kernels.hmm.words import seed_peaks
 from cmkit.model.cm import Model
 
-#: The rows of a table of scores: the covariance model's, and then each filter's.
-MODEL, UNGAPPED, GAPPED, LOCAL, GLOCAL, STEM, ROWS = range(7)
+#: The rows of a table of scores. MODEL and HMM_ONLY estimate the final score in bits. Then comes what each filter
+#: compares with its threshold: -log2 of a P-value, the stem filter's estimate in bits, and a word's score in units.
+MODEL, HMM_ONLY, UNGAPPED, GAPPED, LOCAL, GLOCAL, STEM, WORD, ROWS = range(9)
 
 
 class Samples(NamedTuple):
@@ -47,17 +57,46 @@ def draw(model: Model, exponents: Floats, seed: int = 0) -> Samples:
     )
 
 
-def filter_scores(tables: FilterTables, samples: Samples) -> Floats:
-    """[ROWS, samples]: the raw bits that each filter would compare with its threshold."""
+def plain_count(count: int) -> int:
+    """How many of the first of a model's samples are drawn from it as it stands."""
+    return count * 4 // 7
+
+
+def fitting_samples(model: Model) -> Samples:
+    """Plain samples, and then a range from remote ones to near copies of the consensus. A long model gets fewer."""
+    count = min(max(tuning.SAMPLE_CELLS // model.length**2 // 14 * 14, 14), tuning.SAMPLES)
+    plain = plain_count(count)
+    steps = np.geomspace(*tuning.SAMPLE_EXPONENTS, min(12, count - plain))
+    return draw(model, np.append(np.ones(plain), steps[np.arange(count - plain) * len(steps) // (count - plain)]))
+
+
+def filter_scores(tables: FilterTables, samples: Samples) -> Singles:
+    """[ROWS, samples]."""
     profile, codes, windows, model = tables.profile, samples.batch.codes, samples.batch.chunks(), tables.model
-    scores = np.empty((ROWS, len(windows)))
-    scores[MODEL] = samples.bits
-    scores[UNGAPPED] = ungapped_peaks(codes, windows, profile.ungapped_table) / UNITS_PER_BIT
-    scores[GAPPED] = gapped_peaks(codes, windows, profile.gapped_table) / UNITS_PER_BIT
-    prior = hit_prior(tables.longest)
-    scores[LOCAL] = window_bits(*forward(codes, windows, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
+    hmm, longest, scores = profile.hmm, tables.longest, np.empty((ROWS, len(windows)))
+    offset = seed_offset_bits(profile.length, longest)
+    near = tuning.WORD_NEAR_BITS * UNITS_PER_BIT
+    ungapped, scores[WORD] = seed_peaks(codes, windows, profile.ungapped_table, profile.word_table, near)
+    scores[UNGAPPED] = gumbel_surprise(hmm.msv, ungapped / UNITS_PER_BIT + offset)
+    scores[GAPPED] = gumbel_surprise(
+        hmm.viterbi, gapped_peaks(codes, windows, profile.gapped_table) / UNITS_PER_BIT + offset
+    )
+    prior = hit_prior(longest)
+    local = window_bits(*forward(codes, windows, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
+    scores[HMM_ONLY] = local + flank_bits(longest)
+    scores[LOCAL] = exponential_surprise(hmm.forward, scores[HMM_ONLY])
     bias, prior = bias_bits(tables, codes, windows), 2.0**-16
-    scores[GLOCAL] = window_bits(*run_forward(tables, codes, windows, Placement("glocal"), prior)[:2], prior) - bias
+    glocal = window_bits(*run_forward(tables, codes, windows, Placement("glocal"), prior)[:2], prior) - bias
+    scores[GLOCAL] = np.where(
+        glocal > 0, exponential_surprise(hmm.glocal_forward, glocal + flank_bits(longest, hmm.length)), 0
+    )
     bias = np.maximum(bias, window_null3_bits(codes, windows, np.log2(model.null), model.null3_omega))
-    scores[STEM] = estimates(tables, codes, windows, Placement("near_glocal")) - bias
-    return scores
+    # Where the HMM alone is clear of any threshold, the stem filter is skipped.
+    scores[STEM], unclear = glocal, glocal < tuning.MOST_ASKED_BITS + tuning.CLEAR_BITS
+    if unclear.any():
+        estimated = estimates(tables, codes, windows[unclear], Placement("near_glocal")) - bias[unclear]
+        scores[STEM, unclear] = np.where(np.isfinite(estimated), estimated, glocal[unclear])
+    # A sample's own parse is one of many, and the filter's estimate fails where the HMM does. Each sets a floor.
+    scores[MODEL] = np.maximum(samples.bits + tuning.PARSE_SHORTFALL_BITS * model.length, scores[STEM] - 2)
+    # Coarse steps make the table the same whether or not it was stored.
+    return scores.clip(-1e4, 6e4).astype(np.float16).astype(np.float32)

@@ -13,18 +13,18 @@ from cmkit.kernels.arrays import Floats
 from cmkit.kernels.hmm.envelopes import window_null3_bits
 from cmkit.kernels.hmm.stems import stem_bits
 from cmkit.kernels.hmm.windows import END, START, Windows
-from cmkit.model.cm import Model
-from cmkit.model.evalues import calibration_of, score_of_e_value
+from cmkit.model.cm import Calibration
+from cmkit.model.evalues import score_of_e_value
 
 #: Envelopes are taken in groups that have about this many posteriors of arms, which bounds the memory.
 _GROUP_POSTERIORS = 1 << 20
 
 
-def least_estimate(model: Model, limits: tuning.Limits, min_bits: float) -> float:
+def least_estimate(calibrations: dict[str, Calibration], limits: tuning.Limits, min_bits: float) -> float:
     """The estimated score that the filter asks for, if no hit below `min_bits` is wanted."""
-    if not model.calibrations or math.isinf(limits.stem_bits):
+    if not calibrations or math.isinf(limits.stem_bits):
         return limits.stem_bits
-    noise_bits = score_of_e_value(calibration_of(model, glocal=False, cyk=False), limits.chance_hits, 1e6)
+    noise_bits = score_of_e_value(calibrations["LI"], limits.chance_hits, 1e6)
     return max(limits.stem_bits, noise_bits, min(tuning.WANTED_SHARE * min_bits, tuning.MOST_ASKED_BITS))
 
 

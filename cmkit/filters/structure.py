@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from cmkit.alphabet import Codes
 from cmkit.filters.batch import Batch
+from cmkit.filters.cascade import Structure
+from cmkit.filters.tables import FilterTables
+from cmkit.filters.windows import whole
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGR, BIF, END, IL, IR, MATL, MATP, MATR, ML, MR, D
 from cmkit.kernels.hmm import coarse_cyk as cyk
 from cmkit.kernels.hmm.coarse_cyk import CoarseModel
-from cmkit.kernels.hmm.seeds import FLOOR
+from cmkit.kernels.hmm.lanes import FLOOR
 from cmkit.kernels.hmm.windows import Windows
 from cmkit.model.cm import Model
 from cmkit.model.lengths import length_bands
@@ -94,23 +96,24 @@ def _node_bits(model: Model) -> Floats:
     return bits
 
 
-def cycles_per_residue(coarse: CoarseModel) -> float:
-    """About what the filter costs, from the instructions of its inner loops."""
+def nanoseconds_per_residue(coarse: CoarseModel) -> float:
+    """About what the filter costs, from the cycles of its inner loops for 32 lanes at 3 GHz."""
     nodes = coarse.nodes[1:]
     widths, kinds = coarse.nodes[:, cyk.GREATEST] + 1 - coarse.nodes[:, cyk.LEAST], nodes[:, cyk.TYPE]
     forks = np.flatnonzero(kinds == BIF) + 1
     splits = widths[forks + 1] @ widths[coarse.nodes[forks, cyk.RIGHT]]
-    return float(widths[1:] @ np.where(kinds == MATP, 8, 4.5) + 1.5 * splits + 30 * len(nodes)) / 32
+    return float(widths[1:] @ np.where(kinds == MATP, 8, 4.5) + 1.5 * splits + 30 * len(nodes)) / 96
 
 
-def structure_peaks(coarse: CoarseModel, codes: Codes, edges: np.ndarray, windows: Windows) -> Floats:
+def structure_peaks(coarse: CoarseModel, batch: Batch, windows: Windows) -> Floats:
     """The best score of each window, in bits."""
     peaks = np.full(len(windows), FLOOR)
-    cyk.cyk_seeds(codes, edges, windows, coarse, 127, peaks)
+    cyk.cyk_seeds(batch.codes, batch.edges, windows, coarse, 127, peaks)
     return peaks / UNITS_PER_BIT
 
 
-def structure_seeds(coarse: CoarseModel, batch: Batch, windows: Windows, least_bits: float) -> Windows:
-    """The windows round the hits of at least `least_bits` within `windows`."""
-    threshold = round(min(max(least_bits * UNITS_PER_BIT, 1), 127))
+def structure_filter(tables: FilterTables, batch: Batch, structure: Structure) -> Windows:
+    """The windows round the coarse hits of the whole batch. They may overlap."""
+    coarse, windows = coarse_model(tables.model, structure.beta), whole(tables, batch)
+    threshold = round(min(max(structure.least_bits * UNITS_PER_BIT, 1), 127))
     return cyk.cyk_seeds(batch.codes, batch.edges, windows, coarse, threshold, np.zeros(len(windows), dtype=np.int64))

@@ -8,7 +8,7 @@ from cmkit.filters import tuning
 from cmkit.filters.profile import Profile
 from cmkit.filters.stem_table import Stems, stems_of
 from cmkit.kernels.arrays import Floats, Indices, Singles
-from cmkit.model.cm import Model
+from cmkit.model.cm import FilterHMM, Model
 from cmkit.model.scores import single_bits
 
 
@@ -18,10 +18,10 @@ def longest_hit(model: Model) -> int:
 
 
 class FilterTables:
-    """Each table is made when it is first needed. Safe to share among threads."""
+    """Of the stored HMM, unless another is given. Each table is made when it is first needed."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.profile = model, Profile(model.filter_hmm)
+    def __init__(self, model: Model, hmm: FilterHMM | None = None) -> None:
+        self.model, self.profile = model, Profile(hmm or model.filter_hmm)
         self.longest = longest_hit(model)
 
     @cached_property

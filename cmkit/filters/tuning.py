@@ -1,4 +1,7 @@
-"""Every tuned constant of a search, in the order of the stages. They were chosen on Rfam families."""
+"""Every tuned constant of a search, in the order of the stages.
+
+They were chosen on the Rfam families with even numbers; scripts/sensitivity.py reports on those with odd ones.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,19 +18,74 @@ class Limits(NamedTuple):
     stem_bits: float = -math.inf
     #: For a noisy model that is raised to the score which this many chance hits in a megabase reach.
     chance_hits: float = math.inf
+    #: The P-value of a local hit that goes to the covariance model whatever the glocal and the stem filter say.
+    strong: float = 1e-5
 
 
 # Presets
 
-SMALL_MB = 2
+TINY_MB, SMALL_MB = 0.01, 2
+TINY = Limits(gapped=0.35, glocal=0.02, stem_bits=7.0, strong=0.1)
 SMALL = Limits(gapped=0.35, glocal=0.02, stem_bits=7.0)
 DEFAULT = Limits(ungapped=0.55, gapped=0.2, glocal=0.005, stem_bits=12.0, chance_hits=2.0)
 RFAM = Limits(ungapped=0.1, gapped=0.022, local=0.0003, glocal=0.0003, stem_bits=13.0, chance_hits=1.0)
 MID = Limits(glocal=0.02)
 HMM_ONLY = Limits(ungapped=0.03, gapped=0.002, local=1e-5)
 
+# Fitting the filters to a model
+
+#: A model's samples, unless that many would have more than these cells; and the range of their exponents.
+SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.35, 2.8)
+#: The sum over all parses exceeds a sample's own parse by about this much for each column.
+PARSE_SHORTFALL_BITS = 0.03
+#: Below this reporting threshold, hits are too near to the noise for any filter to be tightened.
+LEAST_TIGHTENED_BITS = 24
+#: The share of the samples nearest to the threshold that one filter may lose, and how much less than that is asked.
+TIGHTENING_LOSS, TIGHTENING_MARGIN_BITS = 0.02, 0.0
+#: Stricter filters would save no time, and would lose hits that a long insertion breaks in two.
+STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5)
+#: The default buys no share above AIM. Below LOW_SHARE it warns, and a loss there counts this many times more.
+AIM, LOW_SHARE, LOW_SHARE_WEIGHT = 0.96, 0.9, 4
+#: The share that a nanosecond for each residue must buy: in a search of any size, and in a small one.
+PRICE, SMALL_PRICE = 0.003, 0.0003
+LOOSER = (
+    Limits(gapped=0.2, glocal=0.005, stem_bits=12.0, chance_hits=2.0),
+    Limits(gapped=0.35, glocal=0.02, stem_bits=7.0, chance_hits=4.0),
+    Limits(glocal=0.1, stem_bits=7.0, chance_hits=10.0),
+)
+LOOSER_HMM_ONLY = (Limits(ungapped=0.3, gapped=0.02, local=1e-4), Limits(local=1e-3))
+#: For the structure filter: the tail loss of its bands, and the chance hits in a megabase that it passes.
+STRUCTURES = ((1e-2, 10.0), (1e-4, 100.0))
+
+
+class Speeds(NamedTuple):
+    ungapped: float
+    gapped: float
+    forward: float
+    #: Backward and the stem filter.
+    envelope: float
+    #: The covariance model, for each chance hit in a megabase.
+    covariance: float
+
+
+#: For each column of a model and each residue that a stage sees; scripts/speed/filter_speed.py measures the first
+#: three.
+NANOSECONDS_PER_CELL = Speeds(ungapped=0.005, gapped=0.04, forward=0.2, envelope=1.5, covariance=0.01)
+LEAST_STRUCTURE_NANOSECONDS = 0.4
+
+# The index of words
+
+#: A model is indexed if a place in random sequence has at most this many of its words for each of its columns.
+WORDS_PER_COLUMN = 8e-5
+#: Fewer models are quicker to scan. More words for each place make a second index.
+LEAST_INDEXED_MODELS, WORDS_PER_INDEX = 32, 3.0
+#: The steps round a word must score this, unless the ungapped filter itself asks for less.
+WORD_NEAR_BITS = 14
+
 # Windows
 
+#: Seeds are first extended within this many diagonals, and to at most this strict a P-value.
+BAND, BANDED_P_VALUE = 12, 0.01
 #: No window of a Forward filter is longer than this many of the longest hit.
 WINDOW_HITS = 8
 #: A local filter looks this far from the seed of the filter before it, and this far beyond the model's own ends.
@@ -52,6 +110,21 @@ NEAR_EDGE = 8
 #: The HMM's score below which an envelope of any length may be a part of a hit.
 WEAK_BITS = 25
 
+# Strong local hits and long insertions
+
+#: The gapped alignment of a strong local hit has a P-value at most this many times greater.
+STRONG_SEED_FACTOR = 20
+#: It has this share of the least score that is wanted, or of MOST_ASKED_BITS / WANTED_SHARE.
+STRONG_SHARE = 0.3
+#: What the covariance model scores above the score of this many chance hits in a megabase may be part of a better hit.
+PROMISING_HITS = 0.1
+#: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
+LEAST_INSERTION, MOST_INSERTION = 200, 2000
+#: A hit fills its model if it has this share of the columns, and as many residues.
+WHOLE_SHARE = 0.85
+#: A hit that fills a model of more columns is not searched again with room for an insertion.
+LONG_COLUMNS = 600
+
 # The stem filter
 
 #: A longer helix counts as several stems, since the arms of a stem have no gaps.
@@ -69,6 +142,8 @@ CLEAR_BITS = 12
 
 #: The probability that bands may leave out: for the CYK filter, for a first Inside score, and for the final one.
 CYK_TAU, DRAFT_TAU, FINAL_TAU = 0.02, 1e-3, 5e-6
+#: The bands of a hit that gained this much from the last widening are widened again, to these tail losses.
+PRESSING_BITS, WIDER_TAUS = 0.5, (1e-9, 1e-13)
 #: Bands this wide on average show that the HMM sees no one hit. The first two stages then tighten them.
 VAGUE_WIDTH = 256
 CYK_P_VALUE = 2e-4
@@ -84,7 +159,3 @@ ALIGNMENT_BYTES_PER_COLUMN = 60_000
 # The scan, without an HMM
 
 SCAN_CYK_P_VALUE = 1e-4
-#: The first pass of `--max` leaves out the lengths that a subtree exceeds with this probability.
-MAX_BETA = 1e-15
-#: Whatever is reported, it passes on at least the scores that chance reaches once in this many windows.
-MAX_WINDOWS = 100

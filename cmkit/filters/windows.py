@@ -4,12 +4,16 @@ import numpy as np
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, exponential_bits, flank_bits, gumbel_bits, hit_prior
+from cmkit.filters.digest import Digest
+from cmkit.filters.profile import NO_TAPS, exponential_bits, flank_bits, hit_prior, seed_threshold
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.hmm.forward import forward, window_bits
-from cmkit.kernels.hmm.seeds import LANES, gapped_seeds, ungapped_seeds
-from cmkit.kernels.hmm.windows import START, Windows, merge
-from cmkit.model.cm import Tail
+from cmkit.kernels.hmm.gapped import banded_peaks, gapped_seeds
+from cmkit.kernels.hmm.lanes import LANES, SCORE
+from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds, ungapped_seeds
+from cmkit.kernels.hmm.windows import CHUNK, START, Windows, merge
+
+_GROUP_COLUMNS = 128
 
 
 def merged(tables: FilterTables, windows: Windows, step: int = 0) -> Windows:
@@ -25,25 +29,57 @@ def whole(tables: FilterTables, batch: Batch) -> Windows:
     return merged(tables, chunks, max(len(batch.codes) // parts + 1, 3 * tables.longest))
 
 
-def _seed_threshold(tables: FilterTables, tail: Tail, p_value: float) -> int:
-    bits = gumbel_bits(tail, p_value) - flank_bits(tables.longest) - tables.profile.uniform_entry_bits
-    return round(min(max(bits * UNITS_PER_BIT, 1), 250))
+def ungapped_threshold(digest: Digest, p_value: float) -> int:
+    return seed_threshold(digest.ungapped_tail, p_value, digest.length, digest.longest)
 
 
-def ungapped_filter(tables: FilterTables, batch: Batch, p_value: float, *, near: bool) -> Windows:
-    """The windows round the batch's good ungapped alignments: for a whole hit, or only for its `near` part."""
-    threshold, table = _seed_threshold(tables, tables.profile.hmm.msv, p_value), tables.profile.ungapped_table
-    reach = tables.near_reach if near else tables.whole_reach
-    return merged(tables, ungapped_seeds(batch.codes, batch.edges, table, threshold, reach), 3 * tables.longest)
+def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
+    """The batch's good ungapped alignments."""
+    return ungapped_seeds(batch.codes, batch.edges, digest.ungapped_table, ungapped_threshold(digest, p_value))
+
+
+def _gapped_threshold(tables: FilterTables, p_value: float) -> int:
+    return seed_threshold(tables.profile.hmm.viterbi, p_value, tables.profile.length, tables.longest)
+
+
+def extended(tables: FilterTables, batch: Batch, seeds: Seeds, p_value: float) -> Seeds:
+    """The seeds near whose diagonal a gapped alignment has this P-value. That is cheaper to tell than for a window."""
+    columns, threshold = tables.profile.length, _gapped_threshold(tables, max(p_value, tuning.BANDED_P_VALUE))
+    # Seeds share their lanes' columns, so those of a long model go in groups.
+    groups = seeds[:, COLUMN] // _GROUP_COLUMNS * (columns > 2 * _GROUP_COLUMNS)
+    kept = []
+    for group in sorted(set(groups.tolist())):
+        own, middle = seeds[groups == group], group * _GROUP_COLUMNS
+        span = (
+            max(middle - tuning.NEAR_BEFORE, 0),
+            min(max(middle + _GROUP_COLUMNS + tuning.NEAR_AFTER, 2 * _GROUP_COLUMNS), columns),
+        )
+        kept.append(
+            own[
+                banded_peaks(batch.codes, batch.edges, own, tables.profile.gapped_table, *span, tuning.BAND)
+                >= threshold
+            ]
+        )
+    return np.concatenate(kept) if kept else seeds
+
+
+def around(tables: FilterTables, batch: Batch, seeds: Seeds, *, near: bool) -> Windows:
+    """The windows round seeds: for a whole hit, or only for its `near` part."""
+    before, after = (tables.near_reach if near else tables.whole_reach)[seeds[:, COLUMN]].T
+    return merged(tables, batch.widened(seeds[:, [RESIDUE, RESIDUE, CHUNK]], before, after), 3 * tables.longest)
 
 
 def gapped_filter(tables: FilterTables, batch: Batch, windows: Windows, p_value: float, *, near: bool) -> Windows:
-    """The same round the good gapped alignments in `windows`."""
+    """The same round the good gapped alignments in `windows`, each with its SCORE. They are yet to be merged."""
     if not len(windows):
-        return windows
-    threshold, table = _seed_threshold(tables, tables.profile.hmm.viterbi, p_value), tables.profile.gapped_table
-    reach = tables.near_reach if near else tables.whole_reach
-    return merged(tables, gapped_seeds(batch.codes, batch.edges, windows, table, threshold, reach))
+        return np.empty((0, SCORE + 1), dtype=np.int64)
+    threshold, reach = _gapped_threshold(tables, p_value), tables.near_reach if near else tables.whole_reach
+    return gapped_seeds(batch.codes, batch.edges, windows, tables.profile.gapped_table, threshold, reach)
+
+
+def best_gapped(tables: FilterTables, scored: Windows, p_value: float) -> Windows:
+    """Of what the gapped filter found, the windows that reach a stricter P-value."""
+    return merged(tables, scored[scored[:, SCORE] >= _gapped_threshold(tables, p_value)])
 
 
 def local_forward_filter(tables: FilterTables, batch: Batch, windows: Windows, p_value: float) -> Windows:

@@ -15,28 +15,23 @@ import numpy as np
 from cmkit.alphabet import Codes
 from cmkit.chunks import Chunk
 from cmkit.dp.overlaps import best_apart
-from cmkit.filters.tables import longest_hit
+from cmkit.filters.digest import Digest
 from cmkit.kernels.arrays import Floats
-from cmkit.model.cm import Calibration, Model
-from cmkit.model.evalues import calibration_of, e_value, hmm_calibration
+from cmkit.model.evalues import e_value
 from cmkit.parallel import ordered_map
 from cmkit.searching.batching import Place, StrandBatch, TargetBatch, overlapping, pack, read_ahead
 from cmkit.searching.hits import Hit, Result, Target, rank_key
 from cmkit.searching.matches import Match
-from cmkit.searching.pipeline import filter_limits
+from cmkit.searching.planning import Plan, calibration_for, tiers_mb
 from cmkit.searching.settings import SearchSettings
 from cmkit.searching.thresholds import Threshold
 from cmkit.searching.worker import Task, Worker
 
-#: Sizes of the search space from which filters may tighten. The first stands for all smaller ones.
-_SIZES_MB = (1, 2, 20, 200, 2000, 20_000)
 _READ_AHEAD = 10_000_000
 #: Residues between the cuts of a long sequence, with HMM filters and without.
 _FILTERED_STEP, _UNFILTERED_STEP = 1 << 18, 1 << 14
 #: Many models make many tasks of any batch, and a large batch spreads the cost of preparing them.
 _MODELS_PER_STEP, _LEAST_STEPS_IN_BATCH, _MOST_STEPS_IN_BATCH = 25, 2, 32
-#: On a cluster, a batch travels with models of about this many consensus positions in all.
-_POSITIONS_IN_REMOTE_TASK = 10_000
 
 
 class _Found(NamedTuple):
@@ -50,21 +45,23 @@ class Engine:
     """A search of one stream. `progress` is told of each further amount of the targets' residues that is done."""
 
     def __init__(
-        self, models: list[Model], settings: SearchSettings, progress: Callable[[float], object] = lambda _: None
+        self, digests: list[Digest], settings: SearchSettings, progress: Callable[[float], object] = lambda _: None
     ) -> None:
-        self._models = models
+        self._digests = digests
         self._settings = settings
         self._progress = progress
-        self._calibrations = [self._calibration(model) for model in models]
+        self._calibrations = [calibration_for(digest, settings) for digest in digests]
         self._filtered = settings.has_hmm_filters
-        by_limits = groupby(_SIZES_MB, lambda size: filter_limits(settings, size, hmm_only=False))
-        #: The sizes at which the filters change. Targets of one tier share a batch.
-        self._tiers_mb = np.array([next(sizes) for _, sizes in by_limits])
-        self._stages: list[Counter[str]] = [Counter() for _ in models]
+        #: Targets of one tier share a batch.
+        self._tiers_mb = np.array(tiers_mb(settings))
+        self._plans: dict[float, Plan] = {}
+        self._stages: list[Counter[str]] = [Counter() for _ in digests]
+        #: Each model's least expected sensitivity in any tier so far.
+        self.shares = [1.0] * len(digests)
 
     def by_model(self, chunks: Iterable[Chunk]) -> list[Result]:
         """The hits of each model. The search space is all the targets."""
-        by_model: list[list[_Found]] = [[] for _ in self._models]
+        by_model: list[list[_Found]] = [[] for _ in self._digests]
         count = residues = 0
         for target, finds in self._search(chunks, by_target=False):
             count += 1
@@ -73,42 +70,52 @@ class Engine:
                 by_model[found.model_number].append(found)
         residues *= len(self._settings.strands)
         return [
-            Result(model, self._hits(finds, residues), count, residues, stages)
-            for model, finds, stages in zip(self._models, by_model, self._stages, strict=True)
+            Result(digest.model, self._hits(finds, residues), count, residues, stages, share)
+            for digest, finds, stages, share in zip(self._digests, by_model, self._stages, self.shares, strict=True)
         ]
 
     def by_target(self, chunks: Iterable[Chunk]) -> Iterator[Result]:
         """The hits of each target, as soon as it is done. The search space is that target, once for each model."""
         for target, finds in self._search(chunks, by_target=True):
             residues = target.length * len(self._settings.strands)
-            yield Result(target, self._hits(finds, residues * len(self._models)), 1, residues, Counter())
+            yield Result(
+                target, self._hits(finds, residues * len(self._digests)), 1, residues, Counter(), min(self.shares)
+            )
 
-    def _calibration(self, model: Model) -> Calibration:
-        settings = self._settings
-        if settings.uses_hmm_only(model):
-            return hmm_calibration(model)
-        return calibration_of(model, glocal=not settings.local, cyk=settings.cyk)
+    def _tier_of(self, spaces: Floats) -> Floats:
+        sizes_mb = np.full(len(spaces), self._settings.filter_mb) if self._settings.filter_mb else spaces / 1e6
+        return self._tiers_mb[self._tiers_mb[1:].searchsorted(sizes_mb, "right")]
+
+    def _plan(self, tier_mb: float) -> Plan:
+        if tier_mb not in self._plans:
+            plan = self._plans[tier_mb] = Plan(self._digests, self._settings, tier_mb)
+            self.shares = [min(share, cascade.share) for share, cascade in zip(self.shares, plan.cascades, strict=True)]
+        return self._plans[tier_mb]
 
     def _search(self, chunks: Iterable[Chunk], by_target: bool) -> Iterator[tuple[Target, list[_Found]]]:
         """Each target with what was found in it, in the order of the input."""
-        settings, groups = self._settings, self._model_groups()
+        settings = self._settings
         #: For each task in flight: its batch on the top strand and as searched, and how many tasks the former has.
         sent: deque[tuple[TargetBatch, StrandBatch, int]] = deque()
 
         def tasks() -> Iterator[Task]:
             for top, spaces in self._batches(chunks, by_target):
-                searched = list(self._on_strands(top, spaces))
-                for stranded, z_mb, space in searched:
-                    for group in groups:
-                        sent.append((top, stranded, len(searched) * len(groups)))
-                        yield Task(
-                            stranded.batch, z_mb, {n: self._least_bits(settings.report, n, space) for n in group}
-                        )
+                work = [
+                    (stranded, plan, space, group)
+                    for stranded, plan, space in self._on_strands(top, spaces)
+                    for group in plan.groups(len(stranded.batch.codes))
+                ]
+                for stranded, plan, space, (numbers, is_indexed) in work:
+                    sent.append((top, stranded, len(work)))
+                    models = {n: (plan.cascades[n], self._least_bits(settings.report, n, space)) for n in numbers}
+                    yield Task(stranded.batch, models, is_indexed)
 
         finds: dict[Target, list[_Found]] = defaultdict(list)
         done = 0
-        worker = Worker(self._models, settings)
-        for outcomes in ordered_map(worker, tasks(), settings.cpu, settings.scheduler, ahead=len(groups)):
+        worker = Worker(self._digests, settings)
+        for outcomes in ordered_map(
+            worker, tasks(), settings.cpu, settings.scheduler, ahead=len(self._digests) if self._filtered else 0
+        ):
             top, stranded, task_count = sent.popleft()
             for number, matches, stages in outcomes:
                 self._stages[number].update(stages)
@@ -123,34 +130,21 @@ class Engine:
                     if is_last:
                         yield target, _best_apart(finds.pop(target)) if target in finds else []
 
-    def _model_groups(self) -> list[list[int]]:
-        """The numbers of the models that share a task. Long models go first, so that the threads finish together."""
-        most = _POSITIONS_IN_REMOTE_TASK if self._settings.scheduler and self._filtered else 0
-        groups: list[list[int]] = []
-        room = 0
-        for number, model in sorted(enumerate(self._models), key=lambda pair: -pair[1].length):
-            if model.length > room:
-                groups.append([])
-                room = most
-            groups[-1].append(number)
-            room -= model.length
-        return groups
-
     def _batches(self, chunks: Iterable[Chunk], by_target: bool) -> Iterator[tuple[TargetBatch, Floats]]:
         """Each batch, with the search space that is known by then for each of its chunks."""
         settings = self._settings
-        longest = max(map(longest_hit, self._models))
+        longest = max(digest.longest for digest in self._digests)
         if self._filtered:
             # A filter's window reaches beyond the hit that it holds.
             overlap, step = 2 * longest, settings.step or _FILTERED_STEP
-            size = step * min(max(len(self._models) // _MODELS_PER_STEP, _LEAST_STEPS_IN_BATCH), _MOST_STEPS_IN_BATCH)
+            size = step * min(max(len(self._digests) // _MODELS_PER_STEP, _LEAST_STEPS_IN_BATCH), _MOST_STEPS_IN_BATCH)
         else:
             overlap = longest
             size = step = settings.step or max(_UNFILTERED_STEP, 16 * overlap)
         packed = pack(overlapping(chunks, step, overlap), size)
         for top, known in read_ahead(packed, 0 if settings.search_space_mb else _READ_AHEAD, within_target=by_target):
             if by_target:
-                lengths = np.array([target.length for target in top.targets]) * len(self._models)
+                lengths = np.array([target.length for target in top.targets]) * len(self._digests)
             else:
                 lengths = np.full(len(top.targets), known)
             yield (
@@ -160,20 +154,19 @@ class Engine:
                 else lengths * float(len(settings.strands)),
             )
 
-    def _on_strands(self, top: TargetBatch, spaces: Floats) -> Iterator[tuple[StrandBatch, float, float]]:
-        """What is searched of a batch, each with the tier of its filters in Mb and the least of its search spaces."""
+    def _on_strands(self, top: TargetBatch, spaces: Floats) -> Iterator[tuple[StrandBatch, Plan, float]]:
+        """What is searched of a batch, each with the plan of its tier and the least of its search spaces."""
         settings = self._settings
-        sizes_mb = np.full(len(spaces), settings.filter_mb) if settings.filter_mb else spaces / 1e6
-        tiers = self._tiers_mb[self._tiers_mb[1:].searchsorted(sizes_mb, "right")]
+        tiers = self._tier_of(spaces)
         # Without filters even one short sequence is slow, so each strand gets a thread.
         strand_groups = [settings.strands] if self._filtered else [(strand,) for strand in settings.strands]
         for tier in sorted(set(tiers.tolist())):
             chosen = tiers == tier
             for strands in strand_groups:
-                yield StrandBatch(top, chosen, strands), float(tier), float(spaces[chosen].min())
+                yield StrandBatch(top, chosen, strands), self._plan(tier), float(spaces[chosen].min())
 
     def _least_bits(self, threshold: Threshold, number: int, space: float) -> float:
-        return threshold.least_bits(self._models[number], self._calibrations[number], space)
+        return threshold.least_bits(self._digests[number], self._calibrations[number], space)
 
     def _hits(self, finds: list[_Found], residues: int) -> list[Hit]:
         """What is reported of `finds` in a search space of that many residues, best first."""
@@ -181,7 +174,7 @@ class Engine:
         space = settings.search_space_mb * 1e6 if settings.search_space_mb else residues
         hits = [
             Hit(
-                model=self._models[number],
+                model=self._digests[number].model,
                 **place._asdict(),
                 score_bits=match.score_bits,
                 bias_bits=match.bias_bits,

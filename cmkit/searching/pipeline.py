@@ -1,20 +1,33 @@
 """The stages of a search, from top to bottom, for one model and one batch."""
 
-import math
 from collections import Counter
+
+import numpy as np
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.envelopes import Envelopes, Placement, glocal_forward_filter
-from cmkit.filters.joining import completed
+from cmkit.filters.cascade import Cascade
+from cmkit.filters.envelopes import Envelopes, Placement, glocal_forward_filter, strong_local_hits
+from cmkit.filters.joining import completed, with_room
 from cmkit.filters.stems import least_estimate, stem_filter
+from cmkit.filters.tables import FilterTables
 from cmkit.filters.tuning import Limits
-from cmkit.filters.windows import gapped_filter, local_forward_filter, merged, ungapped_filter, whole
-from cmkit.searching import hmm_hits, scoring
+from cmkit.filters.windows import (
+    around,
+    best_gapped,
+    extended,
+    gapped_filter,
+    local_forward_filter,
+    merged,
+    ungapped_filter,
+    whole,
+)
+from cmkit.kernels.hmm.ungapped import Seeds
+from cmkit.kernels.hmm.windows import END, START, Windows
+from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
-from cmkit.searching.scan import scan_batch
-from cmkit.searching.settings import SearchSettings
+from cmkit.searching.scoring import Candidate
 
 _PLACEMENTS = {
     PASS_WHOLE: Placement("near_glocal"),
@@ -23,49 +36,107 @@ _PLACEMENTS = {
     PASS_BOTH: Placement("local", at_start=True, at_end=True),
     PASS_ANYWHERE: Placement("local"),
 }
-#: Infernal's names for the filters.
-_OPTIONS = {"F1": "ungapped", "F2": "gapped", "F3": "local", "F4": "glocal"}
 
 
-def search_batch(query: Query, batch: Batch, z_mb: float, min_bits: float) -> tuple[list[Match], Counter[str]]:
-    """The matches of at least `min_bits`, which may overlap, and how many windows passed each filter."""
-    settings, filters, codes = query.settings, query.filters, batch.codes
+def search_batch(
+    query: Query, batch: Batch, cascade: Cascade, min_bits: float, seeds: Seeds | None = None
+) -> tuple[list[Match], Counter[str]]:
+    """The matches of at least `min_bits`, and how many windows passed each filter. An index may have found the seeds."""
+    settings, limits, codes = query.settings, cascade.limits, batch.codes
     passed: Counter[str] = Counter()
     if not (settings.has_hmm_filters or query.hmm_only):
-        hits = scan_batch(query.scans, batch, min_bits)
-        return [scoring.describe(query, codes, *hit) for hit in hits], passed
-    limits = filter_limits(settings, z_mb, query.hmm_only)
+        return [one.match() for one in scoring.scanned(query, codes, batch.chunks(), min_bits)], passed
 
-    # 1. Ungapped alignments to the filter HMM open windows.
-    if limits.ungapped < 1:
-        windows = ungapped_filter(filters, batch, limits.ungapped, near=limits.gapped < 1)
-        passed["ungapped filter"] = len(windows)
-    else:
-        windows = whole(filters, batch)
+    # 1. Ungapped alignments to the filter HMM are seeds. Without one, most models need not even be loaded.
+    if limits.ungapped < 1 and seeds is None:
+        seeds = ungapped_filter(query.digest, batch, limits.ungapped)
+    if seeds is not None and not (len(seeds) or cascade.projected or cascade.structure or cascade.exhaustive):
+        return [], passed
 
-    # 2. The best gapped alignment in each.
+    # 2 and 3. The gapped and the local Forward filter narrow them down to windows.
+    windows, strong = _local_stages(query.filters, batch, limits, seeds, passed)
+    if query.hmm_only:
+        from cmkit.searching import hmm_hits
+
+        hits = hmm_hits.whole_windows if settings.windows_only else hmm_hits.hits
+        return [match for match in hits(query, codes, windows, limits) if match.score_bits >= min_bits], passed
+
+    # 4 to 6. The glocal Forward filter, the stem filter and the covariance model; for a weak model, with a second HMM.
+    found = _glocal_stages(query, query.filters, batch, limits, windows, min_bits, [], passed)
+    if cascade.projected:
+        others, _ = _local_stages(query.projected_filters, batch, cascade.projected, None, passed)
+        found += _glocal_stages(
+            query, query.projected_filters, batch, cascade.projected, others, min_bits, found, passed
+        )
+
+    # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
+    parts = strong_local_hits(query.filters, batch, strong, limits.strong, min_bits)
+    if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
+        for region in scoring.regions(query, codes, _roomy_envelopes(query, batch, found, parts), PASS_WHOLE):
+            found += scoring.scored(region, min_bits)
+
+    # 8. What no HMM can see: the model scans the whole batch, or what a coarse CYK of it leaves.
+    if cascade.exhaustive:
+        found += scoring.scanned(query, codes, batch.chunks(), min_bits)
+    elif cascade.structure and PASS_WHOLE in settings.passes:
+        from cmkit.filters.structure import structure_filter
+
+        others = structure_filter(query.filters, batch, cascade.structure)
+        passed["structure filter"] = len(others)
+        found += scoring.scanned(query, codes, others, min_bits)
+
+    # 9. The best of those that overlap are placed in the model, and aligned.
+    return [one.match() for one in scoring.best_of(found) if one.score_bits >= min_bits], passed
+
+
+def _local_stages(
+    filters: FilterTables, batch: Batch, limits: Limits, seeds: Seeds | None, passed: Counter[str]
+) -> tuple[Windows, Windows]:
+    """The windows that pass, and those that may hold a strong local hit."""
+    # If a local filter follows, the one before it needs only the part of a hit that is near its seed.
     near = limits.gapped < 1 and limits.local < 1
-    if limits.gapped < 1:
-        windows = gapped_filter(filters, batch, windows, limits.gapped, near=near)
-        passed["gapped filter"] = len(windows)
+    if seeds is None:
+        windows = whole(filters, batch)
     else:
-        windows = merged(filters, windows)
+        passed["ungapped filter"] += len(seeds)
+        seeds = extended(filters, batch, seeds, limits.gapped) if near else seeds
+        windows = around(filters, batch, seeds, near=limits.gapped < 1)
+
+    # 2. The best gapped alignment in each window.
+    strong_p_value = min(limits.strong * tuning.STRONG_SEED_FACTOR, 0.5)
+    scored = gapped_filter(filters, batch, windows, limits.gapped if limits.gapped < 1 else strong_p_value, near=near)
+    windows = merged(filters, scored if limits.gapped < 1 else windows)
+    if limits.gapped < 1:
+        passed["gapped filter"] += len(windows)
 
     # 3. The sum over local alignments. The few windows that are left are seeded again, with room for a whole hit.
     if limits.local < 1:
         windows = local_forward_filter(filters, batch, windows, limits.local)
-        passed["local Forward filter"] = len(windows)
+        passed["local Forward filter"] += len(windows)
     if near:
-        windows = gapped_filter(filters, batch, windows, limits.gapped, near=False)
+        scored = gapped_filter(filters, batch, windows, limits.gapped, near=False)
+        windows = merged(filters, scored)
+    return windows, best_gapped(filters, scored, strong_p_value) if len(windows) else windows
 
-    if query.hmm_only:
-        found = hmm_hits.whole_windows if settings.windows_only else hmm_hits.hits
-        return [match for match in found(query, codes, windows, limits) if match.score_bits >= min_bits], passed
 
-    matches = []
+def _glocal_stages(
+    query: Query,
+    filters: FilterTables,
+    batch: Batch,
+    limits: Limits,
+    windows: Windows,
+    min_bits: float,
+    known: list[Candidate],
+    passed: Counter[str],
+) -> list[Candidate]:
+    """The hits in the windows, by each pass. Envelopes that a `known` hit fills are not scored again."""
+    settings, codes, found = query.settings, batch.codes, []
     passed.update({"glocal Forward filter": 0, "stem filter": 0})
     for pass_number in settings.passes if len(windows) else ():
         placement = _PLACEMENTS[pass_number]
+        if pass_number == PASS_WHOLE and limits.glocal >= 1:
+            found += scoring.scanned(query, codes, windows, min_bits)
+            continue
 
         # 4. The sum over alignments to the whole model, or to what a truncation leaves of it, gives envelopes.
         cores = glocal_forward_filter(filters, batch, windows, placement, limits.glocal)
@@ -75,28 +146,51 @@ def search_batch(query: Query, batch: Batch, z_mb: float, min_bits: float) -> tu
 
         # 5. An estimate of what the base pairs add.
         envelopes = batch.widened(cores.windows, tuning.SLACK, tuning.SLACK)
-        least_bits = least_estimate(query.model, limits, min_bits)
+        least_bits = least_estimate(query.model.calibrations, limits, min_bits)
         kept = stem_filter(
             filters, codes, Envelopes(envelopes, cores.bits), placement, least_bits, null3=settings.null3
+        )
+        kept &= ~_mostly_within(
+            cores.windows, [one for one in known if one.is_whole or one.pass_number == pass_number != PASS_WHOLE]
         )
         passed["stem filter"] += int(kept.sum())
         if not kept.any():
             continue
         envelopes = completed(filters, batch, cores, kept, windows) if pass_number == PASS_WHOLE else envelopes[kept]
 
+        # 6. CYK and Inside within HMM bands.
         for region in scoring.regions(query, codes, envelopes, pass_number):
-            # 6. CYK in narrow HMM bands, and a draft of Inside in wider ones.
-            if reach := scoring.screen(region, min_bits):
-                # 7. The final scores, and the alignments.
-                matches += scoring.final_matches(region, reach, min_bits)
-    return matches, passed
+            found += scoring.scored(region, min_bits)
+    return found
 
 
-def filter_limits(settings: SearchSettings, z_mb: float, hmm_only: bool) -> Limits:
-    """The preset's limits for a search space of this size, with those that the settings give in their place."""
-    default = tuning.SMALL if z_mb < tuning.SMALL_MB else tuning.DEFAULT
-    limits = tuning.HMM_ONLY if hmm_only else {"rfam": tuning.RFAM, "mid": tuning.MID}.get(settings.preset, default)
-    names = {("hmm" if hmm_only else "") + option: stage for option, stage in _OPTIONS.items()}
-    limits = limits._replace(**{names[name]: p for name, p in settings.p_values.items() if name in names})
-    # Whoever sets the CYK filter wants to decide on the hits that an estimate of its score would discard.
-    return limits._replace(stem_bits=-math.inf, chance_hits=math.inf) if "F6" in settings.p_values else limits
+def _mostly_within(windows: Windows, hits: list[Candidate]) -> np.ndarray:
+    """Whether the hit that holds each window's middle has most of the window."""
+    if not hits:
+        return np.zeros(len(windows), dtype=np.bool_)
+    starts, ends = np.array(sorted(one[:2] for one in hits)).T
+    own = np.maximum(starts.searchsorted((windows[:, START] + windows[:, END]) // 2, "right") - 1, 0)
+    shared = np.minimum(ends[own], windows[:, END]) - np.maximum(starts[own], windows[:, START])
+    return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
+
+
+def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows) -> Windows:
+    """Round the promising hits and the strong local ones that no hit explains, unless they have been searched as such."""
+    model, promising = query.model, scoring.promising_bits(query)
+    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
+    spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
+    hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
+    is_whole = np.array([one.is_whole for one in best], dtype=np.bool_)
+    # Nothing can be added to a hit that is all of its chunk.
+    is_open = (hits[:, START] > batch.edges[hits[:, 2]] + tuning.NEAR_EDGE) | (
+        hits[:, END] < batch.edges[hits[:, 2] + 1] - tuning.NEAR_EDGE
+    )
+    is_open &= ~is_whole | (model.length <= tuning.LONG_COLUMNS)
+    parts = np.concatenate([hits[is_open], strong[~_mostly_within(strong, best)]])
+    return with_room(
+        parts,
+        hits[is_whole],
+        batch,
+        model.length,
+        min(max(model.window, tuning.LEAST_INSERTION), tuning.MOST_INSERTION),
+    )

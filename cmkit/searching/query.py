@@ -1,22 +1,37 @@
 """A model made ready for one search."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from cmkit.dp.tables import Tables
+from cmkit.filters.digest import Digest
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Model
-from cmkit.searching.scan import Scans, scans_of
 from cmkit.searching.settings import SearchSettings
+
+if TYPE_CHECKING:
+    from cmkit.searching.scan import Scans
 
 
 class Query:
     """Cheap to make, since a stage's tables are made when something first reaches it. Safe to share among threads."""
 
-    def __init__(self, model: Model, settings: SearchSettings) -> None:
-        self.model, self.settings = model, settings
-        self.hmm_only = settings.uses_hmm_only(model)
-        self.filters = FilterTables(model)
+    def __init__(self, digest: Digest, settings: SearchSettings) -> None:
+        self.digest, self.settings = digest, settings
+        self.hmm_only = settings.uses_hmm_only(digest)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.digest.model
+
+    @cached_property
+    def filters(self) -> FilterTables:
+        return FilterTables(self.model)
+
+    @cached_property
+    def projected_filters(self) -> FilterTables:
+        return FilterTables(self.model, self.digest.projected_hmm)
 
     @cached_property
     def tables(self) -> Tables:
@@ -29,5 +44,7 @@ class Query:
         return self.filters.profile.posterior_tables("local")
 
     @cached_property
-    def scans(self) -> Scans:
-        return scans_of(self.model, self.settings)
+    def scans(self) -> "Scans":
+        from cmkit.searching.scan import Scans
+
+        return Scans(self.model, self.settings)

@@ -1,68 +1,60 @@
-"""Searching without the HMM filters: `--max` and `--nohmm`."""
+"""Scoring without HMM bands: `--max`, `--nohmm`, and the windows that no glocal filter has made into envelopes."""
 
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
-from cmkit.alphabet import ANY
-from cmkit.dp.scan import ExactScan
+from cmkit.alphabet import ANY, Codes
+from cmkit.dp.scan import ExactScan, merged
 from cmkit.filters import tuning
-from cmkit.filters.batch import Batch
 from cmkit.kernels.arrays import Indices
+from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.kernels.scan.hits import SCORE
 from cmkit.model.cm import Model
-from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
-from cmkit.model.lengths import length_bands
+from cmkit.model.evalues import calibration_of, score_of_p_value
 from cmkit.searching.settings import SearchSettings
 
 
-class Scans(NamedTuple):
-    """A first pass in length bands finds the places of hits, and the final one scores all that lies around them."""
+class Scans:
+    """Finds whole hits of up to the model's window. Safe to share among threads.
 
-    first: ExactScan
-    first_bits: float
-    final: ExactScan
-    window: int
-    is_max: bool
+    `--max` scores every subsequence without bands. Otherwise CYK in length bands finds the places of hits, and the
+    final pass scores, in wider bands, all that lies around them.
+    """
 
+    def __init__(self, model: Model, settings: SearchSettings) -> None:
+        self._window, self._first = model.window, None
+        scan = partial(ExactScan, model, local=settings.local, null3=settings.null3)
+        wide_least, least, greatest, wide_greatest = model.bands.T
+        self._final = scan(cyk=settings.cyk, bands=None if settings.preset == "max" else (wide_least, wide_greatest))
+        if settings.preset != "max":
+            self._first = scan(cyk=True, bands=(least, greatest))
+            calibration = calibration_of(model, glocal=not settings.local, cyk=True)
+            self._first_bits = score_of_p_value(calibration, settings.p_values.get("F6", tuning.SCAN_CYK_P_VALUE))
 
-def scans_of(model: Model, settings: SearchSettings) -> Scans:
-    scan = partial(ExactScan, model, local=settings.local, null3=settings.null3)
-    if settings.preset == "max":
-        greatest = length_bands(model, tuning.MAX_BETA)[1]
-        first = scan(cyk=settings.cyk, bands=(np.zeros_like(greatest), greatest))
-        calibration = calibration_of(model, glocal=not settings.local, cyk=settings.cyk)
-        first_bits = score_of_e_value(calibration, 1, tuning.MAX_WINDOWS * model.window)
-        return Scans(first, first_bits, scan(cyk=settings.cyk, bands=None), model.window, is_max=True)
-    wide_least, least, greatest, wide_greatest = model.bands.T
-    calibration = calibration_of(model, glocal=not settings.local, cyk=True)
-    first_bits = score_of_p_value(calibration, settings.p_values.get("F6", tuning.SCAN_CYK_P_VALUE))
-    first, final = scan(cyk=True, bands=(least, greatest)), scan(cyk=settings.cyk, bands=(wide_least, wide_greatest))
-    return Scans(first, first_bits, final, model.window, is_max=False)
+    def hits(self, codes: Codes, windows: Windows, min_bits: float) -> list[tuple[int, int, float, float]]:
+        """The start, end, score and bias of the hits of `min_bits`, best first. Each lies within windows that overlap."""
+        windows = windows[windows[:, END] > windows[:, START]]
+        starts, ends = self._outside_gaps(codes, *merged(windows[:, START], windows[:, END]), min_bits)
+        if self._first:
+            starts, ends = self._first.surroundings(codes, starts, ends, self._first_bits)
+        hits = self._final.hits(codes, starts, ends, min_bits).tolist()
+        return [(int(start), int(end), score_bits, bias_bits) for start, end, score_bits, bias_bits in hits]
 
+    def _outside_gaps(self, codes: Codes, starts: Indices, ends: Indices, min_bits: float) -> tuple[Indices, Indices]:
+        """The regions, without the middles of long runs of N if N alone makes no hit."""
+        firsts, lasts = np.flatnonzero(np.diff(codes == ANY, prepend=False, append=False)).reshape(-1, 2).T
+        is_long = lasts - firsts > 3 * self._window
+        if not is_long.any() or self._gap_bits >= min_bits:
+            return starts, ends
+        gap_edges = np.column_stack((firsts + self._window, lasts - self._window))[is_long].ravel()
+        edges = np.unique(np.concatenate([starts, ends, gap_edges]))
+        is_inside = starts.searchsorted(edges[:-1], "right") > ends.searchsorted(edges[:-1], "right")
+        is_kept = is_inside & (gap_edges.searchsorted(edges[:-1], "right") % 2 == 0)
+        return edges[:-1][is_kept], edges[1:][is_kept]
 
-def scan_batch(scans: Scans, batch: Batch, min_bits: float) -> list[tuple[int, int, float, float]]:
-    """The start, end, score and bias of whole hits of `min_bits`, best first. Each lies within one chunk."""
-    first_bits = min(min_bits, scans.first_bits) if scans.is_max else scans.first_bits
-    starts, ends = scans.first.surroundings(batch.codes, *_outside_gaps(scans, batch, min_bits), first_bits)
-    hits = scans.final.hits(batch.codes, starts, ends, min_bits).tolist()
-    return [(int(start), int(end), score_bits, bias_bits) for start, end, score_bits, bias_bits in hits]
-
-
-def _outside_gaps(scans: Scans, batch: Batch, min_bits: float) -> tuple[Indices, Indices]:
-    """The chunks, without the middles of long runs of N if N alone makes no hit."""
-    firsts, lasts = np.flatnonzero(np.diff(batch.codes == ANY, prepend=False, append=False)).reshape(-1, 2).T
-    is_long = lasts - firsts > 3 * scans.window
-    if not is_long.any() or _gap_bits(scans) >= min_bits:
-        return batch.edges[:-1], batch.edges[1:]
-    gap_edges = np.column_stack((firsts + scans.window, lasts - scans.window))[is_long].ravel()
-    edges = np.union1d(batch.edges, gap_edges)
-    is_kept = np.searchsorted(gap_edges, edges[:-1], side="right") % 2 == 0
-    return edges[:-1][is_kept], edges[1:][is_kept]
-
-
-def _gap_bits(scans: Scans) -> float:
-    """The best score of any run of N."""
-    gap = np.full(scans.window, ANY, dtype=np.uint8)
-    return float(scans.final.hits(gap, np.array([0]), np.array([len(gap)]), -50.0)[:, SCORE].max(initial=-50.0))
+    @cached_property
+    def _gap_bits(self) -> float:
+        """The best score of any run of N."""
+        gap = np.full(self._window, ANY, dtype=np.uint8)
+        return float(self._final.hits(gap, np.array([0]), np.array([len(gap)]), -50.0)[:, SCORE].max(initial=-50.0))

@@ -1,7 +1,9 @@
-"""The covariance model's stages of a search: from an envelope to scored matches, within HMM bands."""
+"""The covariance model's stages of a search: from an envelope to scored hits, within HMM bands."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +15,9 @@ from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import Ends
 from cmkit.filters import tuning
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.cm.inside import BIAS, BITS, START
+from cmkit.kernels.cm.inside import BIAS, BITS, START, STATE
 from cmkit.kernels.hmm.windows import Windows
-from cmkit.model.evalues import calibration_of, score_of_p_value
+from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
 from cmkit.searching.tracing import fitted, match_of
@@ -28,6 +30,18 @@ _ENDS = {
 }
 
 
+class Candidate(NamedTuple):
+    """A scored hit. Most are displaced by a better one, so its match is made only on demand."""
+
+    start: int
+    end: int
+    score_bits: float
+    pass_number: int
+    #: Whether it has about all of the model.
+    is_whole: bool
+    match: Callable[[], Match]
+
+
 class Region:
     """The residues codes[start:end] in one pass, with their HMM bands."""
 
@@ -35,7 +49,7 @@ class Region:
         self.query, self.start, self.pass_number = query, start, pass_number
         self._residues, self._ends = codes[start:end], ends
         self._begin_bits = query.tables.begin_bits(_ENDS[PASS_BOTH] if pass_number == PASS_ANYWHERE else ends)
-        posteriors = HmmPosteriors(query.tables, self._residues, ends)
+        self.posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
         self.hmm_bits = posteriors.score_bits
         # All are cut now, since the posteriors would have to be computed again after a fill.
         self.narrow, self.draft = (_screening_bands(posteriors, tau) for tau in (tuning.CYK_TAU, tuning.DRAFT_TAU))
@@ -53,6 +67,11 @@ class Region:
         )
         return fitted(query, self._residues, self._ends, Matrix.bytes_to_score, self._begin_bits, budget_mb * 1e6)
 
+    def widened(self, matrix: Matrix, tau: float) -> Matrix | None:
+        """With bands that leave out less, if the budget has room for them."""
+        wider = Matrix(matrix.tables, self._residues, self._ends, self.posteriors.bands(tau), self._begin_bits)
+        return wider if wider.bytes_to_score() <= self.query.settings.matrix_mb * 1e6 else None
+
 
 def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) -> Iterator[Region]:
     """One for each envelope. A hit that may be truncated anywhere is tried with the ends that the HMM suggests."""
@@ -69,33 +88,73 @@ def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) ->
                 yield Region(query, codes, start + first, start + last, PASS_ANYWHERE, _ENDS[like])
 
 
-def screen(region: Region, min_bits: float) -> tuple[int, int] | None:
-    """The residues that a hit of `min_bits` may cover, if the CYK filter and a draft of the score leave any."""
-    floor_bits = _least_cyk_bits(region.query)
-    # What the HMM alone is sure of needs no filter.
-    if region.hmm_bits < max(min_bits, floor_bits) + tuning.SURE_BITS:
-        best = region.matrix(region.narrow).best_parses(cyk=True, floor_bits=floor_bits, only_best=True)
-        if best[:, BITS].max() < floor_bits:
-            return None
-    best = _best_parses(region.query, region.matrix(region.draft), min_bits - tuning.DRAFT_SLACK_BITS)
-    stops = _ends_reaching(best, min_bits - tuning.DRAFT_SLACK_BITS)
+def scored(region: Region, min_bits: float) -> list[Candidate]:
+    """The hits that reach `min_bits` or are promising, by stages of ever wider bands. They do not overlap."""
+    query, cyk_bits = region.query, _least_cyk_bits(region.query)
+    # CYK in narrow bands, unless the HMM alone is sure.
+    if region.hmm_bits < max(min_bits, cyk_bits) + tuning.SURE_BITS:
+        best = region.matrix(region.narrow).best_parses(cyk=True, floor_bits=cyk_bits, only_best=True)
+        if best[:, BITS].max() < cyk_bits:
+            return []
+
+    # A draft of the score.
+    promising = promising_bits(query)
+    least_bits = min(min_bits, promising)
+    draft = _best_parses(query, region.matrix(region.draft), least_bits - tuning.DRAFT_SLACK_BITS)
+    stops = _ends_reaching(draft, least_bits - tuning.DRAFT_SLACK_BITS)
     if not len(stops):
-        return None
-    return int(best[stops, START].min()) - tuning.DRAFT_SLACK_RESIDUES, stops[-1] + tuning.DRAFT_SLACK_RESIDUES
+        return []
 
+    # The final score. The bands of a mere chance hit take in all its surroundings, so they are held near the draft.
+    reach = int(draft[stops, START].min()) - tuning.DRAFT_SLACK_RESIDUES, stops[-1] + tuning.DRAFT_SLACK_RESIDUES
+    matrix = region.matrix(region.wide if draft[:, BITS].max() >= promising else region.wide.clip(*reach))
+    best = _best_parses(query, matrix, least_bits)
 
-def final_matches(region: Region, reach: tuple[int, int], min_bits: float) -> list[Match]:
-    """The matches of at least `min_bits` within `reach`. They do not overlap."""
-    matrix = region.matrix(region.wide.clip(*reach))
-    best = _best_parses(region.query, matrix, min_bits)
-    stops = _ends_reaching(best, min_bits)
+    # A score that grew with the bands was pressing against them, and may be still.
+    for tau in tuning.WIDER_TAUS:
+        if best[:, BITS].max() < max(draft[:, BITS].max() + tuning.PRESSING_BITS, promising):
+            break
+        wider = region.widened(matrix, tau)
+        if wider is not None:
+            draft, matrix, best = best, wider, _best_parses(query, wider, least_bits)
+    stops = _ends_reaching(best, least_bits)
     return [
-        match_of(region.query, matrix, region.start, stop, best[stop], region.pass_number)
+        _candidate(region, matrix, stop, best[stop])
         for stop in stops[best_apart(best[stops, START], stops, best[stops, BITS])].tolist()
     ]
 
 
-def describe(query: Query, codes: Codes, start: int, end: int, score_bits: float, bias_bits: float) -> Match:
+def promising_bits(query: Query) -> float:
+    """The score from which a hit is worth a search for more of it. The local noise serves a glocal search too."""
+    line = query.digest.calibrations.get("LC" if query.settings.cyk else "LI")
+    return score_of_e_value(line, tuning.PROMISING_HITS, 1e6) if line else np.inf
+
+
+def _candidate(region: Region, matrix: Matrix, stop: int, best: Floats) -> Candidate:
+    model, start = region.query.model, int(best[START])
+    first, last = (boundaries[int(best[STATE])] for boundaries in model.tree.state_span)
+    is_whole = region.pass_number == PASS_WHOLE and min(last - first, stop - start) >= tuning.WHOLE_SHARE * model.length
+    match = partial(match_of, region.query, matrix, region.start, stop, best, region.pass_number)
+    return Candidate(region.start + start, region.start + stop, best[BITS], region.pass_number, is_whole, match)
+
+
+def scanned(query: Query, codes: Codes, windows: Windows, min_bits: float) -> list[Candidate]:
+    """The whole hits of `min_bits` in these windows, without the HMM."""
+    return [
+        Candidate(start, end, bits, PASS_WHOLE, True, partial(_describe, query, codes, start, end, bits, bias))
+        for start, end, bits, bias in (query.scans.hits(codes, windows, min_bits) if len(windows) else [])
+    ]
+
+
+def best_of(candidates: list[Candidate]) -> list[Candidate]:
+    """Those that no better one overlaps. Earlier passes win ties."""
+    if len(candidates) < 2:
+        return candidates
+    ranked = sorted(candidates, key=lambda one: one.pass_number)
+    return [ranked[number] for number in best_apart(*zip(*(one[:3] for one in ranked), strict=True))]
+
+
+def _describe(query: Query, codes: Codes, start: int, end: int, score_bits: float, bias_bits: float) -> Match:
     """The match of a whole hit whose score is already known."""
     residues, settings = codes[start:end], query.settings
     matrix = fitted(query, residues, Ends(), Matrix.bytes_for_posteriors, None, settings.matrix_mb * 1e6)

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Literal, get_args
 
 from cmkit.errors import InputError, require_choice
+from cmkit.filters.digest import Digest
 from cmkit.limits import matrix_budget_mb
 from cmkit.model.cm import Model
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE
@@ -32,6 +33,7 @@ class SearchOptions:
     cutoff: "GA", "TC" or "NC", to report and include by each model's own score in place of those four.
     search_space_mb: the size of the search, in place of the true one.
     preset="default": the filters. From strict to none: "rfam", "default", "mid", "nohmm", "max".
+    sensitivity: the share of each model's hits that the default filters must be expected to keep, at any cost.
     local=True: match any part of a model, not only the whole.
     cyk=False: score the best parse, not the sum over all.
     null3=True: correct the covariance model's scores for biased composition.
@@ -51,6 +53,7 @@ class SearchOptions:
     cutoff: Cutoff | None = None
     search_space_mb: float | None = None
     preset: Preset = "default"
+    sensitivity: float | None = None
     local: bool = True
     cyk: bool = False
     null3: bool = True
@@ -70,6 +73,8 @@ class SearchOptions:
         for names in (("e_value", "score_bits", "cutoff"), ("include_e_value", "include_score_bits", "cutoff")):
             if len(present := [name for name in names if getattr(self, name) is not None]) > 1:
                 raise InputError(f"{' and '.join(present)} cannot be used together.", "Choose one.")
+        if self.sensitivity is not None and self.preset != "default":
+            raise InputError("sensitivity and preset cannot be used together.", "Choose one.")
         if self.hmm_only and (not self.local or self.preset in ("nohmm", "max")):
             cause = "hmm_only cannot be used with local=False, or with a preset that has no HMM."
             raise InputError(cause, "Choose one.")
@@ -123,7 +128,7 @@ class SearchSettings(SearchOptions):
         e_value = math.inf if self.windows_only else self.include_e_value or 0.01
         return Threshold(e_value, self.include_score_bits, self.cutoff)
 
-    def uses_hmm_only(self, model: Model) -> bool:
+    def uses_hmm_only(self, model: Model | Digest) -> bool:
         """Whether the filter HMM's own hits are the result. Unless asked for, they are for a model without pairs."""
         if self.hmm_only is not None:
             return self.hmm_only

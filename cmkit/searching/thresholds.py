@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from cmkit.errors import InputError
-from cmkit.model.cm import Calibration, Model
+from cmkit.filters.digest import Digest
+from cmkit.model.cm import Calibration
 from cmkit.model.evalues import score_of_e_value
 
 
@@ -15,14 +16,14 @@ class Threshold:
     score_bits: float | None = None
     cutoff: str | None = None
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Digest) -> None:
         if self.cutoff is not None and self.cutoff not in model.cutoffs:
             raise InputError(
                 f"the model {model.name} has no {self.cutoff} cutoff.",
                 f"Add a {self.cutoff} line to it, or set the threshold as an E-value (-E) or a score (-T).",
             )
 
-    def least_bits(self, model: Model, calibration: Calibration, space: float) -> float:
+    def least_bits(self, model: Digest, calibration: Calibration, space: float) -> float:
         """The least score that passes in a search of `space` residues. It never falls as the space grows."""
         if self.cutoff is not None:
             return model.cutoffs[self.cutoff]

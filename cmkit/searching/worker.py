@@ -1,6 +1,5 @@
 """The part of a search that runs on the threads, or on a cluster's workers."""
 
-import threading
 from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmkit.filters.batch import Batch
-from cmkit.model.cm import Model
+from cmkit.filters.cascade import Cascade
+from cmkit.filters.digest import Digest
+from cmkit.filters.index import build_index, indexed_filter
+from cmkit.kernels.hmm.words import WordIndex
 from cmkit.searching.matches import Match
 from cmkit.searching.pipeline import search_batch
 from cmkit.searching.query import Query
@@ -20,10 +22,10 @@ _KEPT_STATES = 100_000
 
 class Task(NamedTuple):
     batch: Batch
-    #: The size of the search space that sets the filters.
-    z_mb: float
-    #: For each model to search with, by its number: the least score that could be reported.
-    least_bits: dict[int, float]
+    #: For each model to search with, by its number: its filters, and the least score that could be reported.
+    models: dict[int, tuple[Cascade, float]]
+    #: Whether their seeds come from an index of words.
+    is_indexed: bool
 
 
 class Outcome(NamedTuple):
@@ -35,22 +37,29 @@ class Outcome(NamedTuple):
 class Worker:
     """Runs tasks, on any number of threads at once."""
 
-    def __init__(self, models: list[Model], settings: SearchSettings) -> None:
-        self._models = models
+    def __init__(self, digests: list[Digest], settings: SearchSettings) -> None:
+        self._digests = digests
         self._settings = settings
-        self._is_kept = np.cumsum([model.tree.state_count for model in models]) <= _KEPT_STATES
+        self._is_kept = np.cumsum([digest.state_count for digest in digests]) <= _KEPT_STATES
         self._kept: dict[int, Query] = {}
-        self._locks = [threading.Lock() for _ in models]
+        self._indexes: dict[tuple[tuple[int, Cascade], ...], WordIndex] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Worker, (self._models, self._settings)
+        return Worker, (self._digests, self._settings)
 
     def __call__(self, task: Task) -> list[Outcome]:
         outcomes = []
-        for number, bits in task.least_bits.items():
-            matches, stages = search_batch(self._query(number), task.batch, task.z_mb, bits)
+        seeds = indexed_filter(self._index(task), task.batch) if task.is_indexed else [None] * len(task.models)
+        for (number, (cascade, bits)), own in zip(task.models.items(), seeds, strict=True):
+            matches, stages = search_batch(self._query(number), task.batch, cascade, bits, own)
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
+
+    def _index(self, task: Task) -> WordIndex:
+        key = tuple((number, cascade) for number, (cascade, _) in task.models.items())
+        if key not in self._indexes:
+            self._indexes[key] = build_index([(self._digests[number], cascade) for number, cascade in key])
+        return self._indexes[key]
 
     def _compact(self, match: Match) -> Match:
         """The match in little memory, since every one of a million reads may have one until the search ends."""
@@ -61,8 +70,5 @@ class Worker:
         return replace(match, parse=replace(parse, steps=steps))
 
     def _query(self, number: int) -> Query:
-        with self._locks[number]:
-            query = self._kept.get(number) or Query(self._models[number], self._settings)
-            if self._is_kept[number]:
-                self._kept[number] = query
-            return query
+        query = self._kept.get(number) or Query(self._digests[number], self._settings)
+        return self._kept.setdefault(number, query) if self._is_kept[number] else query

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
-from cmkit.kernels.hmm.seeds import FLOOR, LANES, Bytes, doubled, load_block, sow
+from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
 from cmkit.kernels.runtime.jit import helper, inline, kernel
@@ -167,7 +167,7 @@ def cyk_seeds(
     _set(cells, 0, 4 * lengths + model.kept, floor)
     residues, scratch = np.zeros(BLOCK * LANES, np.int8), np.empty(LANES, np.int8)
     schedule, last = np.zeros((3, LANES), np.int64), np.empty(LANES, np.int64)
-    found, limit, three = np.empty((4 * BLOCK * LANES, 3), np.int64), splat(np.int8(threshold - 1)), splat(np.int8(3))
+    found, limit, three = np.empty((4 * BLOCK * LANES, 4), np.int64), splat(np.int8(threshold - 1)), splat(np.int8(3))
     count = taken = position = 0
     while True:
         taken, fresh, busy = advance(schedule, windows, taken)
@@ -205,5 +205,7 @@ def cyk_seeds(
                 if row < schedule[LEFT, lane]:
                     window = schedule[WINDOW, lane]
                     residue = windows[window, START] + schedule[DONE, lane] + row
-                    last[lane] = sow(found, count, last[lane], edges, windows[window, CHUNK], residue, 0, model.reach)
+                    last[lane] = sow(
+                        found, count, last[lane], edges, windows[window, CHUNK], residue, 0, model.reach, scratch[lane]
+                    )
                     count = max(count, last[lane] + 1)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cmkit.building.settings import BuildSettings
 from cmkit.filters.profile import score_random
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import FilterHMM, Tail
@@ -13,20 +12,22 @@ from cmkit.model.cm import FilterHMM, Tail
 _SAMPLES = 200
 
 
-def fit_tails(hmm: FilterHMM, slope: float, settings: BuildSettings) -> dict[str, Any]:
+def fit_tails(
+    hmm: FilterHMM, slope: float, glocal_samples: int = _SAMPLES, glocal_length_factor: float | None = None
+) -> dict[str, Any]:
     """The four distributions, by their names in `FilterHMM`. All have the same slope."""
     rng = np.random.default_rng(181)
 
     def scores(kind: Any, length: int, count: int = _SAMPLES) -> Floats:
         return np.asarray(score_random(hmm, rng.integers(4, size=(count, length), dtype=np.uint8), kind), dtype=float)
 
-    factor = settings.glocal_length_factor
+    factor = glocal_length_factor
     glocal_length = max(int(factor * hmm.length), 1) if factor else max(100, 2 * hmm.length)
     locations = {
         "msv": _gumbel_location(scores("msv", 200), slope),
         "viterbi": _gumbel_location(scores("viterbi", 200), slope),
         "forward": _tail_location(scores("forward", 100), slope, 0.055),
-        "glocal_forward": _tail_location(scores("glocal", glocal_length, settings.glocal_samples), slope, 0.065),
+        "glocal_forward": _tail_location(scores("glocal", glocal_length, glocal_samples), slope, 0.065),
     }
     return {name: Tail(location, slope) for name, location in locations.items()}
 

@@ -1,0 +1,27 @@
+"""A model's filters, as they are set for one search."""
+
+from typing import NamedTuple
+
+from cmkit.filters.tuning import Limits
+
+
+class Structure(NamedTuple):
+    """The tail loss of the structure filter's length bands, and the score that it asks for."""
+
+    beta: float
+    least_bits: float
+
+
+class Cascade(NamedTuple):
+    """Up to three ways to the covariance model. A hit needs to pass only one."""
+
+    #: Of the stored HMM, and of the model's own projection.
+    limits: Limits
+    projected: Limits | None = None
+    structure: Structure | None = None
+    #: Whether the covariance model also scans the whole target, as under --nohmm.
+    exhaustive: bool = False
+    #: The score that a word needs if the ungapped filter goes through an index; 0 if it may not.
+    word_threshold: int = 0
+    #: The share of the model's hits above the threshold that is expected to pass.
+    share: float = 1.0

@@ -1,0 +1,55 @@
+"""What a search needs of a model until something passes its first filter. Pressed files store it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cmkit.filters.profile import Profile
+from cmkit.filters.projected import projected_hmm
+from cmkit.filters.samples import filter_scores, fitting_samples
+from cmkit.filters.tables import FilterTables, longest_hit
+from cmkit.kernels.arrays import Singles
+from cmkit.kernels.hmm.lanes import Bytes
+from cmkit.kernels.hmm.words import word_rates
+from cmkit.model.cm import FilterHMM, Model
+from cmkit.model.evalues import hmm_calibration
+
+
+class Digest:
+    """Each table is made when it is first needed. Safe to share among threads."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.name, self.cutoffs, self.calibrations = model.name, model.cutoffs, model.calibrations
+        self.length, self.longest = model.length, longest_hit(model)
+        self.pair_count, self.state_count = model.pair_count, model.tree.state_count
+        self.hmm_calibration, self.ungapped_tail = hmm_calibration(model), model.filter_hmm.msv
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Digest, (self.model,)
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @cached_property
+    def ungapped_table(self) -> Bytes:
+        return Profile(self.model.filter_hmm).ungapped_table
+
+    @cached_property
+    def word_table(self) -> Bytes:
+        return Profile(self.model.filter_hmm).word_table
+
+    @cached_property
+    def word_rates(self) -> Singles:
+        return word_rates(self.word_table).astype(np.float32)
+
+    @cached_property
+    def sample_scores(self) -> Singles:
+        """What the filters make of the model's samples: see `filters.samples`."""
+        return filter_scores(FilterTables(self.model), fitting_samples(self.model))
+
+    @cached_property
+    def projected_hmm(self) -> FilterHMM:
+        return projected_hmm(self.model)

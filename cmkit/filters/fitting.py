@@ -1,0 +1,176 @@
+"""Choosing a model's cascade from what the filters make of its own samples.
+
+A cascade's share is that of the samples above the reporting threshold which pass it. Its cost is that of its kernels
+on random sequence. The preset's limits are tightened as far as the samples nearest to the threshold allow, and other
+ways to the covariance model are added while too many are lost.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.filters import tuning
+from cmkit.filters.cascade import Cascade, Structure
+from cmkit.filters.digest import Digest
+from cmkit.filters.samples import (
+    GAPPED,
+    HMM_ONLY,
+    LOCAL,
+    MODEL,
+    UNGAPPED,
+    WORD,
+    Samples,
+    filter_scores,
+    fitting_samples,
+    plain_count,
+)
+from cmkit.filters.stems import least_estimate
+from cmkit.filters.tables import FilterTables
+from cmkit.filters.tuning import Limits
+from cmkit.kernels.arrays import Singles
+from cmkit.model.evalues import score_of_e_value
+
+Passing = NDArray[np.bool_]
+
+
+class Fit:
+    """One model's samples, of which those from `min_bits` on count."""
+
+    def __init__(self, digest: Digest, min_bits: float, hmm_only: bool) -> None:
+        self._digest, self._min_bits, self._hmm_only = digest, min_bits, hmm_only
+        self._scores = digest.sample_scores
+        self._bits = self._scores[HMM_ONLY if hmm_only else MODEL]
+        count = len(self._bits)
+        self._counted = np.flatnonzero(self._bits[: plain_count(count)] >= min_bits)
+        if len(self._counted) < count // 5:  # the model seldom gets so high, and then only just
+            order = self._bits.argsort(kind="stable")
+            first = min(int(self._bits[order].searchsorted(min_bits)), count - count // 14)
+            self._counted = order[first : first + count // 5]
+
+    def as_given(self, limits: Limits) -> Cascade:
+        return self._rated(Cascade(limits))
+
+    def tightened(self, limits: Limits, loss: float) -> Cascade:
+        """With each local filter as strict as lets it lose this share of the hits that only just reach the threshold."""
+        if self._min_bits < tuning.LEAST_TIGHTENED_BITS or self._hmm_only:
+            return self.as_given(limits)
+        nearest = np.abs(self._bits - self._min_bits).argsort(kind="stable")[: len(self._bits) * 2 // 7]
+        lowest = np.sort(self._scores[:, nearest], axis=1)[:, int(loss * len(nearest))].tolist()
+        ungapped, gapped, local = (
+            min(own, max(2 ** (tuning.TIGHTENING_MARGIN_BITS - lowest[row]), strictest))
+            for own, row, strictest in zip(limits, (UNGAPPED, GAPPED, LOCAL), tuning.STRICTEST, strict=False)
+        )
+        # The local Forward filter is worth its time only if it is much stricter than the gapped one.
+        local = local if local < gapped / 16 or limits.local < 1 else 1.0
+        word = max(int(lowest[WORD]), 0)
+        is_indexed = (
+            word and ungapped < 1 and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
+        )
+        limits = limits._replace(ungapped=ungapped, gapped=gapped, local=local)
+        return self._rated(Cascade(limits, word_threshold=word if is_indexed else 0))
+
+    def best_buy(self, limits: Limits, price: float) -> Cascade:
+        """The default: the cascade whose share is worth most after paying `price` for each nanosecond a residue."""
+
+        def worth(share: float, cost: float) -> float:
+            return min(share, tuning.AIM) + tuning.LOW_SHARE_WEIGHT * min(share, tuning.LOW_SHARE) - price * cost
+
+        best = self.tightened(limits, tuning.TIGHTENING_LOSS)
+        if best.share >= tuning.AIM:
+            return best
+        most = worth(best.share, self._cost(best.limits))
+        for cascade, least_cost in self._looser(limits):
+            if best.share >= tuning.AIM:
+                break
+            if worth(1, least_cost) > most and worth(1, cost := self._whole_cost(cascade)) > most:
+                cascade = self._rated(cascade)
+                if worth(cascade.share, cost) > most:
+                    best, most = cascade, worth(cascade.share, cost)
+        return best
+
+    def cheapest(self, limits: Limits, share: float) -> Cascade:
+        """The cheapest cascade that is expected to keep this share."""
+        if share <= tuning.AIM:
+            strict = self.tightened(limits, max((1 - share) / 3, tuning.TIGHTENING_LOSS))
+            if strict.share >= share:
+                return strict
+        for cascade, _ in self._looser(limits):
+            if (rated := self._rated(cascade)).share >= share:
+                return rated
+        return Cascade(Limits(), share=1.0) if self._hmm_only else Cascade(limits, exhaustive=True)
+
+    def _looser(self, limits: Limits) -> Iterator[tuple[Cascade, float]]:
+        """By rising cost, each with a bound below that cost which takes no time to find."""
+        if self._hmm_only:
+            yield from ((Cascade(one), self._cost(one)) for one in (limits, *tuning.LOOSER_HMM_ONLY))
+            return
+        first, loose, loosest = (
+            Limits(
+                *map(max, limits[:4], one[:4]),
+                min(limits.stem_bits, one.stem_bits),
+                max(limits.chance_hits, one.chance_hits),
+                limits.strong,
+            )
+            for one in tuning.LOOSER
+        )
+        cascades = [
+            Cascade(limits),
+            Cascade(first),
+            Cascade(first, first),
+            Cascade(first, loose),
+            Cascade(first, loosest),
+        ]
+        for beta, chance_hits in tuning.STRUCTURES if self._digest.calibrations and self._digest.pair_count else ():
+            noise_bits = score_of_e_value(self._digest.calibrations["LC"], chance_hits, 1e6)
+            least_bits = max(noise_bits, min(tuning.WANTED_SHARE * self._min_bits, tuning.MOST_ASKED_BITS))
+            cascades.append(Cascade(first, first, Structure(beta, least_bits)))
+        for cascade in cascades:
+            cost = self._cost(cascade.limits) + (self._cost(cascade.projected) if cascade.projected else 0)
+            yield cascade, cost + bool(cascade.structure) * tuning.LEAST_STRUCTURE_NANOSECONDS * self._digest.length
+
+    def _cost(self, limits: Limits) -> float:
+        """Nanoseconds for a residue of random sequence. A window is about two hits long."""
+        ungapped, gapped, local, glocal = (min(2 * p_value, 1) for p_value in limits[:4])
+        speeds = tuning.NANOSECONDS_PER_CELL
+        cell = speeds.ungapped * (limits.ungapped < 1) + speeds.gapped * ungapped * (limits.gapped < 1)
+        cell += speeds.forward * min(ungapped, gapped) + speeds.envelope * min(gapped, local, glocal)
+        return self._digest.length * (cell + speeds.covariance * min(limits.chance_hits, 100))
+
+    def _whole_cost(self, cascade: Cascade) -> float:
+        cost = self._cost(cascade.limits) + (self._cost(cascade.projected) if cascade.projected else 0)
+        if cascade.structure:
+            from cmkit.filters.structure import coarse_model, nanoseconds_per_residue
+
+            cost += nanoseconds_per_residue(coarse_model(self._digest.model, cascade.structure.beta))
+        return cost
+
+    def _rated(self, cascade: Cascade) -> Cascade:
+        passing = self._passing(self._scores, cascade.limits)
+        if cascade.projected:
+            passing |= self._passing(self._projected_scores, cascade.projected)
+        if cascade.structure:
+            from cmkit.filters.structure import coarse_model, structure_peaks
+
+            batch, coarse = self._samples.batch, coarse_model(self._digest.model, cascade.structure.beta)
+            passing |= structure_peaks(coarse, batch, batch.chunks()[self._counted]) >= cascade.structure.least_bits
+        if cascade.word_threshold:
+            passing &= self._scores[WORD, self._counted] >= cascade.word_threshold
+        # Few samples can never show that nothing is lost.
+        return cascade._replace(share=float(passing.sum() + 0.5) / (len(passing) + 1))
+
+    def _passing(self, scores: Singles, limits: Limits) -> Passing:
+        least = [-math.log2(p_value) for p_value in limits[:4]] + [
+            least_estimate(self._digest.calibrations, limits, self._min_bits)
+        ]
+        return (scores[UNGAPPED:WORD, self._counted].T >= least).all(axis=1)
+
+    @cached_property
+    def _samples(self) -> Samples:
+        return fitting_samples(self._digest.model)
+
+    @cached_property
+    def _projected_scores(self) -> Singles:
+        return filter_scores(FilterTables(self._digest.model, self._digest.projected_hmm), self._samples)

@@ -1,0 +1,208 @@
+"""The gapped filter: local Viterbi in 8 bits, with windows or seeds as lanes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import Indices
+from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
+from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
+from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
+from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
+from cmkit.kernels.runtime.jit import helper, inline, kernel
+from cmkit.kernels.runtime.vector import (
+    add_saturating,
+    greater_lanes,
+    load,
+    maximum,
+    minimum,
+    peek,
+    poke,
+    splat,
+    store,
+    where_greater,
+)
+
+#: Where a column of the gapped table holds its four gap scores, each four times over, after 16 match scores.
+INSERT_OPEN, INSERT_EXTEND, DELETE_OPEN, DELETE_EXTEND = range(16, 32, 4)
+
+
+@inline
+def _cell(table: Bytes, at: int, residues: Any, diagonal: Any, insert: Any, delete: Any) -> tuple[Any, Any, Any, Any]:
+    """One cell's match score, its best score, and the gap scores of the cells below it and beside it."""
+    match = add_saturating(diagonal, lookup(table, at, residues))
+    below = maximum(
+        add_saturating(match, repeat(table, at + INSERT_OPEN)),
+        add_saturating(insert, repeat(table, at + INSERT_EXTEND)),
+    )
+    beside = maximum(
+        add_saturating(match, repeat(table, at + DELETE_OPEN)),
+        add_saturating(delete, repeat(table, at + DELETE_EXTEND)),
+    )
+    return match, maximum(maximum(match, insert), delete), below, beside
+
+
+@inline
+def _two_rows(table: Bytes, cells: Bytes, upper_residues: Any, lower_residues: Any) -> tuple[Any, Any]:
+    """Advance by two residues, which share their loads, and return the best match score of each.
+
+    cells: for each column, vectors of the upper row's best scores, the lower row's, and the next insert scores.
+    """
+    upper_diagonal = lower_diagonal = upper_delete = lower_delete = upper_best = lower_best = splat(np.int8(FLOOR))
+    at = 0
+    # With a step that it does not know, LLVM leaves the loop rolled, and the vectors fit in the registers.
+    while at < table.size:
+        above, insert = load(cells, 3 * at + LANES), load(cells, 3 * at + 2 * LANES)
+        match, upper, insert, upper_delete = _cell(table, at, upper_residues, upper_diagonal, insert, upper_delete)
+        upper_best = maximum(upper_best, match)
+        match, lower, insert, lower_delete = _cell(table, at, lower_residues, lower_diagonal, insert, lower_delete)
+        lower_best = maximum(lower_best, match)
+        store(cells, 3 * at, upper)
+        store(cells, 3 * at + LANES, lower)
+        store(cells, 3 * at + 2 * LANES, insert)
+        upper_diagonal, lower_diagonal = above, upper
+        at += table.shape[1]
+    return upper_best, lower_best
+
+
+@kernel
+def gapped_seeds(
+    codes: NDArray[np.uint8], edges: Indices, windows: Windows, table: Bytes, threshold: int, reach: Indices
+) -> Windows:
+    """Windows round each residue of `windows` at which a local Viterbi alignment scores at least `threshold`.
+
+    match[i, k] = best[i - 1, k - 1] + table[k, residue i]
+    insert[i + 1, k] = max(match[i, k] + table[k, INSERT_OPEN], insert[i, k] + table[k, INSERT_EXTEND])
+    delete[i, k + 1] = max(match[i, k] + table[k, DELETE_OPEN], delete[i, k] + table[k, DELETE_EXTEND])
+    best = max(match, insert, delete)
+
+    table: int8[columns, 32]. Lanes are windows, none of them empty. The new ones may overlap, and are in no order;
+    each has its best SCORE.
+    """
+    room = np.empty(3 * table.size + 64, np.int8)
+    cells = room[line_start(room) :]
+    residues, scratch = np.zeros(BLOCK * LANES, np.uint8), np.empty(LANES, np.int8)
+    schedule, last = np.zeros((3, LANES), np.int64), np.empty(LANES, np.int64)
+    found = np.empty((4 * BLOCK * LANES, 4), np.int64)
+    limit, highest_code = splat(np.int8(FLOOR + threshold - 1)), splat(np.uint8(15))
+    count = taken = 0
+    while True:
+        taken, fresh, busy = advance(schedule, windows, taken)
+        if not busy:
+            return found[:count]
+        if count + BLOCK * LANES > len(found):
+            found = doubled(found)
+        if fresh:
+            for lane in range(LANES):
+                scratch[lane] = FLOOR if fresh >> lane & 1 else 127
+                last[lane] = -1 if fresh >> lane & 1 else last[lane]
+            ceiling = load(scratch, 0)
+            for at in range(0, 3 * table.size, LANES):
+                store(cells, at, minimum(load(cells, at), ceiling))
+        load_block(codes, windows, schedule, residues)
+        for row in range(0, BLOCK, 2):
+            upper = minimum(load(residues, row * LANES), highest_code)
+            lower = minimum(load(residues, row * LANES + LANES), highest_code)
+            bests = _two_rows(table, cells, upper, lower)
+            for half in range(2):
+                seeded = greater_lanes(bests[half], limit)
+                if seeded:
+                    store(scratch, 0, bests[half])
+                    count = _sow_row(
+                        found, count, last, edges, windows, schedule, reach, cells, scratch, seeded, row + half
+                    )
+
+
+@kernel
+def gapped_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes) -> Indices:
+    """The best score in each window, as `gapped_seeds` counts it."""
+    cells, peaks = np.empty(3 * table.size, np.int8), np.empty(len(windows), np.int64)
+    residues, floor = np.empty(2 * LANES, np.uint8), splat(np.int8(FLOOR))
+    inside = np.empty(2 * LANES, np.int8)
+    for first in range(0, len(windows), LANES):
+        own, best, longest = windows[first : first + LANES], floor, 0
+        for at in range(0, len(cells), LANES):
+            store(cells, at, floor)
+        for lane in range(len(own)):
+            longest = max(longest, own[lane, END] - own[lane, START])
+        for row in range(0, longest, 2):
+            for at in range(2 * LANES):
+                lane = min(at % LANES, len(own) - 1)
+                residue = own[lane, START] + row + at // LANES
+                inside[at] = residue < own[lane, END]
+                residues[at] = min(codes[residue], 15) if inside[at] else 0
+            bests = _two_rows(table, cells, load(residues, 0), load(residues, LANES))
+            for half in range(2):
+                best = maximum(best, where_greater(load(inside, half * LANES), splat(np.int8(0)), bests[half], floor))
+        store(inside, 0, best)
+        for lane in range(len(own)):
+            peaks[first + lane] = inside[lane] - FLOOR
+    return peaks
+
+
+@helper
+def _sow_row(
+    found: Windows,
+    count: int,
+    last: Indices,
+    edges: Indices,
+    windows: Windows,
+    schedule: Indices,
+    reach: Indices,
+    cells: Bytes,
+    bests: Bytes,
+    seeded: int,
+    row: int,
+) -> int:
+    """For each lane in the mask `seeded`, sow the first cell of this row that has its best score."""
+    below_best = load(bests, 0) - splat(np.int8(1))
+    column = 0
+    while seeded:
+        here = seeded & greater_lanes(load(cells, (3 * column + (row & 1)) * LANES), below_best)
+        seeded ^= here
+        while here:
+            lane = lowest_lane(here)
+            here &= here - 1
+            window = schedule[WINDOW, lane]
+            residue = windows[window, START] + schedule[DONE, lane] + row
+            if row < schedule[LEFT, lane]:
+                last[lane] = sow(
+                    found, count, last[lane], edges, windows[window, CHUNK], residue, column, reach, bests[lane] - FLOOR
+                )
+                count = max(count, last[lane] + 1)
+        column += 1
+    return count
+
+
+@kernel
+def banded_peaks(
+    codes: NDArray[np.uint8], edges: Indices, seeds: Seeds, table: Bytes, first: int, end: int, band: int
+) -> Indices:
+    """The best score, in the columns [first, end), of an alignment that stays within `band` of each seed's diagonal."""
+    own, peaks = table[first:end], np.empty(len(seeds), np.int64)
+    rows, floor = (len(own) + 2 * band + 1) & -2, splat(np.int8(FLOOR))
+    room = np.empty(3 * own.size + 64, np.int8)
+    cells, residues, scratch = room[line_start(room) :], np.empty(rows * LANES, np.uint8), np.empty(LANES, np.int8)
+    highest_code = splat(np.uint8(15))
+    for taken in range(0, len(seeds), LANES):
+        for at in range(0, 3 * own.size, LANES):
+            store(cells, at, floor)
+        for at in range(0, len(residues), LANES):
+            store(residues, at, highest_code)
+        for lane in range(min(LANES, len(seeds) - taken)):
+            seed = seeds[taken + lane]
+            origin = seed[RESIDUE] - seed[COLUMN] + first - band
+            for row in range(max(edges[seed[CHUNK]] - origin, 0), min(edges[seed[CHUNK] + 1] - origin, rows)):
+                poke(residues, row * LANES + lane, peek(codes, origin + row))
+        best = floor
+        for row in range(0, rows, 2):
+            left = max(row - 2 * band, 0)
+            upper = minimum(load(residues, row * LANES), highest_code)
+            lower = minimum(load(residues, row * LANES + LANES), highest_code)
+            one, other = _two_rows(own[left : row + 2], cells[3 * LANES * left :], upper, lower)
+            best = maximum(best, maximum(one, other))
+        store(scratch, 0, best)
+        for lane in range(min(LANES, len(seeds) - taken)):
+            peaks[taken + lane] = scratch[lane] - FLOOR
+    return peaks

@@ -1,0 +1,100 @@
+"""From a search's settings to each model's cascade, and to the tasks that share the models out."""
+
+import math
+from functools import partial
+from itertools import groupby
+
+from cmkit.filters import tuning
+from cmkit.filters.cascade import Cascade
+from cmkit.filters.digest import Digest
+from cmkit.filters.fitting import Fit
+from cmkit.filters.index import word_rate
+from cmkit.filters.tuning import Limits
+from cmkit.model.cm import Calibration
+from cmkit.parallel import batches, ordered_map
+from cmkit.searching.settings import SearchSettings
+
+#: Sizes of the search space from which the filters may change.
+_SIZES_MB = (0, tuning.TINY_MB, tuning.SMALL_MB, 20, 200, 2000, 20_000)
+#: Infernal's names for the filters.
+_OPTIONS = {"F1": "ungapped", "F2": "gapped", "F3": "local", "F4": "glocal"}
+#: A task has models of about this many columns: for each residue of its batch, and at least on a cluster, where the
+#: batch has to travel.
+_TASK_CELLS, _REMOTE_COLUMNS = 30_000_000, 10_000
+
+
+def preset_limits(settings: SearchSettings, z_mb: float, hmm_only: bool) -> Limits:
+    """The preset's limits for a search space of this size, with those that the settings give in their place."""
+    default = tuning.TINY if z_mb < tuning.TINY_MB else tuning.SMALL if z_mb < tuning.SMALL_MB else tuning.DEFAULT
+    limits = tuning.HMM_ONLY if hmm_only else {"rfam": tuning.RFAM, "mid": tuning.MID}.get(settings.preset, default)
+    if settings.preset == "mid":
+        limits = limits._replace(strong=default.strong)
+    names = {("hmm" if hmm_only else "") + option: stage for option, stage in _OPTIONS.items()}
+    limits = limits._replace(**{names[name]: p for name, p in settings.p_values.items() if name in names})
+    # Whoever sets the CYK filter wants to decide on the hits that an estimate of its score would discard.
+    if "F6" in settings.p_values or limits.glocal >= 1:
+        return limits._replace(stem_bits=-math.inf, chance_hits=math.inf)
+    return limits
+
+
+def tiers_mb(settings: SearchSettings) -> list[float]:
+    """The sizes at which the filters do change, by their preset or by the score of an E-value."""
+    if not (settings.has_hmm_filters or settings.hmm_only):
+        return [0]
+    is_fixed = settings.cutoff or settings.score_bits is not None or settings.search_space_mb
+    by_limits = groupby(
+        _SIZES_MB, lambda size: (preset_limits(settings, size, hmm_only=False), is_fixed or max(size, tuning.SMALL_MB))
+    )
+    return [next(sizes) for _, sizes in by_limits]
+
+
+def calibration_for(digest: Digest, settings: SearchSettings) -> Calibration:
+    if settings.uses_hmm_only(digest):
+        return digest.hmm_calibration
+    return digest.calibrations[("L" if settings.local else "G") + ("C" if settings.cyk else "I")]
+
+
+def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cascade:
+    """For a tier of search spaces, and the least score that the smallest of them would report."""
+    hmm_only = settings.uses_hmm_only(digest)
+    limits = preset_limits(settings, z_mb, hmm_only)
+    if not (settings.has_hmm_filters or hmm_only):
+        return Cascade(limits)
+    space = 1e6 * (settings.search_space_mb or max(z_mb, tuning.SMALL_MB))
+    fit = Fit(digest, settings.report.least_bits(digest, calibration_for(digest, settings), space), hmm_only)
+    if settings.sensitivity is not None:
+        return fit.cheapest(limits, settings.sensitivity)
+    if settings.p_values or settings.preset == "mid" or hmm_only:
+        return fit.as_given(limits)
+    if settings.preset == "rfam":
+        return fit.tightened(limits, tuning.TIGHTENING_LOSS)
+    return fit.best_buy(limits, tuning.SMALL_PRICE if z_mb < tuning.SMALL_MB else tuning.PRICE)
+
+
+class Plan:
+    """The cascades of all models in one tier, and the numbers of those that share each index of words."""
+
+    def __init__(self, digests: list[Digest], settings: SearchSettings, z_mb: float) -> None:
+        self._digests, self._is_remote = digests, bool(settings.scheduler)
+        self._is_filtered = settings.has_hmm_filters
+        fit = partial(fitted_cascade, settings=settings, z_mb=z_mb)
+        parts = ordered_map(
+            lambda part: list(map(fit, part)), batches(digests, lambda one: one.length, 2000), settings.cpu
+        )
+        self.cascades = [cascade for part in parts for cascade in part]
+        indexed = [number for number, cascade in enumerate(self.cascades) if cascade.word_threshold]
+        if len(indexed) < tuning.LEAST_INDEXED_MODELS:
+            indexed = []
+        total = sum(word_rate(digests[number], self.cascades[number]) for number in indexed)
+        count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1) if indexed else 0
+        self.indexed = [indexed[first::count] for first in range(count)]
+        # Long models go first, so that the threads finish together.
+        self._scanned = sorted(
+            set(range(len(digests))) - set(indexed), key=lambda number: (-digests[number].length, number)
+        )
+
+    def groups(self, residues: int) -> list[tuple[list[int], bool]]:
+        """For a batch of this size: the numbers of the models of each task, and whether they share an index."""
+        columns = max(_TASK_CELLS // max(residues, 1), _REMOTE_COLUMNS * self._is_remote) * self._is_filtered
+        scanned = batches(self._scanned, lambda number: self._digests[number].length, columns)
+        return [*((group, True) for group in self.indexed), *((group, False) for group in scanned)]
