@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain, groupby, islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cmkit.api.objects import header_of, is_alignment, is_record, to_alignment, wrong_type
 from cmkit.chunks import Chunk, join_chunks
@@ -13,7 +13,7 @@ from cmkit.errors import InputError
 from cmkit.formats.alignments.files import only_alignment, read_alignments, read_family
 from cmkit.formats.io.sink import check_output
 from cmkit.formats.io.source import FilePath, name_of
-from cmkit.formats.models.files import read_models, read_models_or_alignments
+from cmkit.formats.models.files import read_models, read_queries
 from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows, read_chunks
 from cmkit.formats.sequences.folded import WithStructures, folded_rows, read_folded
 from cmkit.formats.sequences.residues import Header, Parts
@@ -22,6 +22,9 @@ from cmkit.names import distinct_names
 from cmkit.scfg.results import Folded, Parsed
 from cmkit.searching.hits import Hit, as_sequence
 from cmkit.sequences import Alignment, Sequence
+
+if TYPE_CHECKING:
+    from cmkit.filters.digest import Digest
 
 Models = FilePath | Model | Iterable[FilePath | Model]
 #: Any stands for Biopython's SeqRecord, Seq, MultipleSeqAlignment and Alignment, whose import we put off.
@@ -83,10 +86,10 @@ def as_model(given: Models) -> Model:
     return models[0]
 
 
-def as_models_or_alignments(given: Models | Alignments) -> Iterator[Model | Alignment]:
+def as_queries(given: Models | Alignments) -> Iterator["Digest | Model | Alignment"]:
     for item in _items(given):
         if _is_path(item):
-            yield from read_models_or_alignments(item)
+            yield from read_queries(item)
         else:
             yield item if isinstance(item, Model) else to_alignment(item)
 

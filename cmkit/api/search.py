@@ -3,9 +3,12 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 
-from cmkit.api.inputs import Alignments, Models, Sequences, as_chunks, as_models_or_alignments
+from cmkit.api.inputs import Alignments, Models, Sequences, as_chunks, as_queries
 from cmkit.api.options import taking
 from cmkit.errors import InputError
+from cmkit.filters.cascade import percent
+from cmkit.filters.digest import Digest
+from cmkit.filters.tuning import LOW_SHARE
 from cmkit.formats.models.name_lists import read_clans
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine
@@ -27,19 +30,49 @@ class Search:
         self.settings = settings
         clans = settings.clans
         self.clans = clans if clans is None or isinstance(clans, Mapping) else read_clans(clans)
-        self.models = [_with_e_values(item, settings) for item in as_models_or_alignments(models)]
-        if not self.models:
+        self.digests = [_with_e_values(item, settings) for item in as_queries(models)]
+        if not self.digests:
             raise InputError("there is no model to search with.")
-        for model in self.models:
-            settings.report.check(model)
-        if self.clans and not any(model.name in self.clans for model in self.models):
+        for digest in self.digests:
+            settings.report.check(digest)
+        if self.clans and not any(digest.name in self.clans for digest in self.digests):
             logger.warning("%s names none of the models", "clans" if clans is self.clans else clans)
+        #: After a search: the share of each model's hits that the filters were expected to keep.
+        self.shares: list[float] = []
+
+    @property
+    def models(self) -> list[Model]:
+        """This loads them all."""
+        return [digest.model for digest in self.digests]
 
     def by_model(self, targets: Sequences, progress: Progress = lambda _: None) -> list[Result]:
-        return Engine(self.models, self.settings, progress).by_model(as_chunks(targets))
+        engine = Engine(self.digests, self.settings, progress)
+        results = engine.by_model(as_chunks(targets))
+        self._note_shares(engine.shares)
+        return results
 
     def by_target(self, targets: Sequences, progress: Progress = lambda _: None) -> Iterator[Result]:
-        return Engine(self.models, self.settings, progress).by_target(as_chunks(targets))
+        engine = Engine(self.digests, self.settings, progress)
+        yield from engine.by_target(as_chunks(targets))
+        self._note_shares(engine.shares)
+
+    def _note_shares(self, shares: list[float]) -> None:
+        """Whoever chose the filters knows that they lose hits. Whoever did not is told."""
+        self.shares, settings = shares, self.settings
+        low = sorted(
+            (share, digest.name) for share, digest in zip(shares, self.digests, strict=True) if share < LOW_SHARE
+        )
+        if (
+            low
+            and settings.preset == "default"
+            and settings.sensitivity is None
+            and not (settings.p_values or settings.hmm_only)
+        ):
+            named = ", ".join(f"{name} ({percent(share)})" for share, name in low)
+            logger.warning(
+                f"the filters are expected to keep under {LOW_SHARE:.0%} of the hits of {named}; "
+                "--sensitivity 0.99 finds more, in more time"
+            )
 
     def overlaps(self, hits: list[Hit]) -> dict[Hit, Overlap]:
         return find_overlaps(hits, self.clans if self.settings.within_clans else None)
@@ -73,17 +106,17 @@ def _removing(models: Models | Alignments, settings: SearchSettings) -> Search:
     return Search(models, settings)
 
 
-def _with_e_values(item: Model | Alignment, settings: SearchSettings) -> Model:
+def _with_e_values(item: Digest | Model | Alignment, settings: SearchSettings) -> Digest:
     """The model of an alignment is built, and one that lacks E-values is calibrated."""
-    if not isinstance(item, Model):
+    if isinstance(item, Alignment):
         from cmkit.api.build import build
 
-        model = build(item, cpu=settings.cpu)
-        logger.info("built the model %s from its alignment; cmbuild would save it", model.name)
-        return model
-    if not item.calibrations and not settings.uses_hmm_only(item):
+        item = build(item, cpu=settings.cpu)
+        logger.info("built the model %s from its alignment; cmbuild would save it", item.name)
+    digest = item if isinstance(item, Digest) else Digest(item)
+    if not digest.calibrations and not settings.uses_hmm_only(digest):
         from cmkit.calibration.lines import calibrate
 
-        logger.info("calibrating %s, which has no E-value parameters; cmcalibrate would save them", item.name)
-        return calibrate(item, cpu=settings.cpu)
-    return item
+        logger.info("calibrating %s, which has no E-value parameters; cmcalibrate would save them", digest.name)
+        return Digest(calibrate(digest.model, cpu=settings.cpu))
+    return digest

@@ -65,11 +65,18 @@ _OVERLAPS: list[Decorator] = [
 ]
 _SEARCH: list[Decorator] = [
     switch("-g", "Match the whole model (glocal), not any part of it.", local=False),
+    click.option(
+        "--sensitivity",
+        cls=options.Later,
+        type=click.FloatRange(0, 1, min_open=True),
+        metavar="P",
+        help="Filter so as to keep this share of each model's hits, at any cost.",
+    ),
     switch("--rfam", "Filter strictly, for speed.", preset="rfam"),
     switch("--default", None, preset="default"),
     switch("--mid", "Filter loosely.", preset="mid"),
     switch("--nohmm", "Filter by CYK alone, without the HMM.", preset="nohmm"),
-    switch("--max", "Do not filter.", preset="max"),
+    switch("--max", "Do not filter: score every subsequence, without bands.", preset="max"),
     switch("--hmmonly", "Score with the HMM alone.", hmm_only=True),
     switch("--nohmmonly", "Score with the CM even if it has no base pairs.", hmm_only=False),
     switch("--cyk", "Score by CYK, not Inside.", cyk=True),
@@ -103,6 +110,8 @@ _EXPERT: list[Decorator] = [
     _value("--Fmid", POSITIVE, "X"),
     *(_flag(f"--no{name}") for name in (*_HMM_FILTERS, "F6")),
     *(options.exclusive(f"--{name}", f"--no{name}", "--max", "--nohmm") for name in _HMM_FILTERS),
+    *(options.exclusive("--sensitivity", f"--{name}") for name in (*_PRESETS, *FILTERS, "hmmmax", "trmF3")),
+    *(options.exclusive("--sensitivity", f"--no{name}") for name in (*_HMM_FILTERS, "F6")),
     options.exclusive("--F6", "--noF6", "--max"),
     options.exclusive("--notrunc", *_TRUNCATIONS),
     options.exclusive("--max", "--nohmm", "--hmmonly", *_TRUNCATIONS),

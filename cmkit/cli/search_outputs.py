@@ -45,17 +45,19 @@ class Outputs:
 
     def write_by_target(self, search: Search, results: Iterable[Result]) -> None:
         self._open_table(search)
-        hmm_only = all(map(search.settings.uses_hmm_only, search.models))
+        hmm_only = all(map(search.settings.uses_hmm_only, search.digests))
         for result in results:
             if self._report:
-                self._report.write(result, search.models, hmm_only)
+                self._report.write(result, search.digests, hmm_only)
             if result.hits:
                 self._write_hits(search, result.hits)
+        if self._report and len(search.digests) > 1:
+            self._report.write_shares(search.digests, search.shares)
 
     def write_by_model(self, search: Search, results: list[Result]) -> None:
         self._open_table(search)
         included = set(self._write_hits(search, [hit for result in results for hit in result.hits]))
-        for model, result in zip(search.models, results, strict=True):
+        for model, result in zip(search.digests, results, strict=True):
             note = self._write_alignment([hit for hit in result.hits if hit in included])
             if self._report:
                 self._report.write(result, [model], search.settings.uses_hmm_only(model), note)

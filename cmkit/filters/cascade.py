@@ -25,3 +25,8 @@ class Cascade(NamedTuple):
     word_threshold: int = 0
     #: The share of the model's hits above the threshold that is expected to pass.
     share: float = 1.0
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that only a search without filters claims 100%."""
+    return f"{int(100 * share)}%"

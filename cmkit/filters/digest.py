@@ -1,9 +1,12 @@
 """What a search needs of a model until something passes its first filter. Pressed files store it."""
 
-from functools import cached_property
+import zlib
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cmkit.filters.profile import Profile
 from cmkit.filters.projected import projected_hmm
@@ -16,11 +19,19 @@ from cmkit.model.cm import FilterHMM, Model
 from cmkit.model.evalues import hmm_calibration
 
 
+@cache
+def recipe_checksum() -> int:
+    """Of the code that makes a digest. One that was stored by other code might give other results."""
+    package = Path(__file__).parents[1]
+    folders = ("filters", "kernels/hmm", "kernels/cm")
+    return zlib.crc32(b"".join(path.read_bytes() for one in folders for path in sorted(package.glob(f"{one}/*.py"))))
+
+
 class Digest:
     """Each table is made when it is first needed. Safe to share among threads."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.model = model
         self.name, self.cutoffs, self.calibrations = model.name, model.cutoffs, model.calibrations
         self.length, self.longest = model.length, longest_hit(model)
         self.pair_count, self.state_count = model.pair_count, model.tree.state_count
@@ -28,10 +39,6 @@ class Digest:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Digest, (self.model,)
-
-    @property
-    def model(self) -> Model:
-        return self._model
 
     @cached_property
     def ungapped_table(self) -> Bytes:
@@ -46,7 +53,7 @@ class Digest:
         return word_rates(self.word_table).astype(np.float32)
 
     @cached_property
-    def sample_scores(self) -> Singles:
+    def sample_scores(self) -> NDArray[np.float16]:
         """What the filters make of the model's samples: see `filters.samples`."""
         return filter_scores(FilterTables(self.model), fitting_samples(self.model))
 

@@ -41,7 +41,7 @@ class Fit:
 
     def __init__(self, digest: Digest, min_bits: float, hmm_only: bool) -> None:
         self._digest, self._min_bits, self._hmm_only = digest, min_bits, hmm_only
-        self._scores = digest.sample_scores
+        self._scores = digest.sample_scores.astype(np.float32)
         self._bits = self._scores[HMM_ONLY if hmm_only else MODEL]
         count = len(self._bits)
         self._counted = np.flatnonzero(self._bits[: plain_count(count)] >= min_bits)
@@ -54,7 +54,7 @@ class Fit:
         return self._rated(Cascade(limits))
 
     def tightened(self, limits: Limits, loss: float) -> Cascade:
-        """With each local filter as strict as lets it lose this share of the hits that only just reach the threshold."""
+        """With each local filter as strict as loses this share of the hits that only just reach the threshold."""
         if self._min_bits < tuning.LEAST_TIGHTENED_BITS or self._hmm_only:
             return self.as_given(limits)
         nearest = np.abs(self._bits - self._min_bits).argsort(kind="stable")[: len(self._bits) * 2 // 7]
@@ -173,4 +173,6 @@ class Fit:
 
     @cached_property
     def _projected_scores(self) -> Singles:
-        return filter_scores(FilterTables(self._digest.model, self._digest.projected_hmm), self._samples)
+        return filter_scores(FilterTables(self._digest.model, self._digest.projected_hmm), self._samples).astype(
+            np.float32
+        )

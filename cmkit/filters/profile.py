@@ -214,7 +214,7 @@ def exponential_surprise(tail: Tail, bits: Floats) -> Floats:
 
 
 def seed_offset_bits(length: int, longest: int) -> float:
-    """What the statistics add to a raw score of the 8-bit filters: flanks, and an entry into any segment of the model."""
+    """What the statistics add to a raw score of the 8-bit filters: flanks, and an entry into any segment."""
     return flank_bits(longest) + math.log2(2 / (length * (length + 1)))
 
 

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Placement, bias_bits, run_forward
 from cmkit.filters.profile import (
@@ -17,7 +19,7 @@ from cmkit.filters.profile import (
 )
 from cmkit.filters.stems import estimates
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm.sampling import draw_samples
 from cmkit.kernels.codes import MP
 from cmkit.kernels.hmm.envelopes import window_null3_bits
@@ -70,7 +72,7 @@ def fitting_samples(model: Model) -> Samples:
     return draw(model, np.append(np.ones(plain), steps[np.arange(count - plain) * len(steps) // (count - plain)]))
 
 
-def filter_scores(tables: FilterTables, samples: Samples) -> Singles:
+def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]:
     """[ROWS, samples]."""
     profile, codes, windows, model = tables.profile, samples.batch.codes, samples.batch.chunks(), tables.model
     hmm, longest, scores = profile.hmm, tables.longest, np.empty((ROWS, len(windows)))
@@ -98,5 +100,4 @@ def filter_scores(tables: FilterTables, samples: Samples) -> Singles:
         scores[STEM, unclear] = np.where(np.isfinite(estimated), estimated, glocal[unclear])
     # A sample's own parse is one of many, and the filter's estimate fails where the HMM does. Each sets a floor.
     scores[MODEL] = np.maximum(samples.bits + tuning.PARSE_SHORTFALL_BITS * model.length, scores[STEM] - 2)
-    # Coarse steps make the table the same whether or not it was stored.
-    return scores.clip(-1e4, 6e4).astype(np.float16).astype(np.float32)
+    return scores.clip(-1e4, 6e4).astype(np.float16)

@@ -57,7 +57,7 @@ class Engine:
         self._plans: dict[float, Plan] = {}
         self._stages: list[Counter[str]] = [Counter() for _ in digests]
         #: Each model's least expected sensitivity in any tier so far.
-        self.shares = [1.0] * len(digests)
+        self.shares, self._least_share = [1.0] * len(digests), 1.0
 
     def by_model(self, chunks: Iterable[Chunk]) -> list[Result]:
         """The hits of each model. The search space is all the targets."""
@@ -79,7 +79,7 @@ class Engine:
         for target, finds in self._search(chunks, by_target=True):
             residues = target.length * len(self._settings.strands)
             yield Result(
-                target, self._hits(finds, residues * len(self._digests)), 1, residues, Counter(), min(self.shares)
+                target, self._hits(finds, residues * len(self._digests)), 1, residues, Counter(), self._least_share
             )
 
     def _tier_of(self, spaces: Floats) -> Floats:
@@ -90,6 +90,7 @@ class Engine:
         if tier_mb not in self._plans:
             plan = self._plans[tier_mb] = Plan(self._digests, self._settings, tier_mb)
             self.shares = [min(share, cascade.share) for share, cascade in zip(self.shares, plan.cascades, strict=True)]
+            self._least_share = min(self.shares)
         return self._plans[tier_mb]
 
     def _search(self, chunks: Iterable[Chunk], by_target: bool) -> Iterator[tuple[Target, list[_Found]]]:

@@ -41,7 +41,7 @@ _PLACEMENTS = {
 def search_batch(
     query: Query, batch: Batch, cascade: Cascade, min_bits: float, seeds: Seeds | None = None
 ) -> tuple[list[Match], Counter[str]]:
-    """The matches of at least `min_bits`, and how many windows passed each filter. An index may have found the seeds."""
+    """The matches of at least `min_bits`, and how many windows passed each filter. `seeds` are from an index."""
     settings, limits, codes = query.settings, cascade.limits, batch.codes
     passed: Counter[str] = Counter()
     if not (settings.has_hmm_filters or query.hmm_only):
@@ -175,7 +175,7 @@ def _mostly_within(windows: Windows, hits: list[Candidate]) -> np.ndarray:
 
 
 def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows) -> Windows:
-    """Round the promising hits and the strong local ones that no hit explains, unless they have been searched as such."""
+    """Round the promising hits and the strong local ones that no hit explains."""
     model, promising = query.model, scoring.promising_bits(query)
     best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
     spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)

@@ -33,7 +33,7 @@ class Scans:
             self._first_bits = score_of_p_value(calibration, settings.p_values.get("F6", tuning.SCAN_CYK_P_VALUE))
 
     def hits(self, codes: Codes, windows: Windows, min_bits: float) -> list[tuple[int, int, float, float]]:
-        """The start, end, score and bias of the hits of `min_bits`, best first. Each lies within windows that overlap."""
+        """The start, end, score and bias of hits of `min_bits`, best first. Windows that overlap count as one."""
         windows = windows[windows[:, END] > windows[:, START]]
         starts, ends = self._outside_gaps(codes, *merged(windows[:, START], windows[:, END]), min_bits)
         if self._first:

@@ -5,17 +5,19 @@ import mmap
 import os
 import re
 from collections.abc import Iterable, Iterator
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import alignments_in
 from cmkit.formats.io.kinds import ALIGNMENTS, MODELS, Kind
 from cmkit.formats.io.source import FilePath, Source, decode_text, open_source
 from cmkit.formats.models.binary import parse_binary
-from cmkit.formats.models.pressed import read_pressed
 from cmkit.formats.models.text import format_model, split_entries
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment
+
+if TYPE_CHECKING:
+    from cmkit.filters.digest import Digest
 
 
 def read_models(path: FilePath) -> Iterator[Model]:
@@ -23,21 +25,29 @@ def read_models(path: FilePath) -> Iterator[Model]:
 
     If the file is gone, those of the pressed file PATH.i1m are read.
     """
-    return (item for item in _read(path, with_alignments=False) if isinstance(item, Model))
+    for item in _read(path, with_alignments=False):
+        if not isinstance(item, Alignment):
+            yield item if isinstance(item, Model) else item.model
 
 
-def read_models_or_alignments(path: FilePath) -> Iterator[Model | Alignment]:
-    """The models of a file, or the alignments from which models can be built."""
+def read_queries(path: FilePath) -> Iterator["Digest | Model | Alignment"]:
+    """The models of a file, as their digests if it is pressed; or the alignments from which models can be built."""
     return _read(path, with_alignments=True)
 
 
-def _read(path: FilePath, with_alignments: bool) -> Iterator[Model | Alignment]:
-    model = None
-    for model in read_pressed(os.fspath(path)) if path != "-" else ():
-        yield model
-    if model is None:
-        with open_source(_or_pressed(path)) as source:
-            yield from alignments_in(source) if with_alignments and _is_family(source) else models_in(source)
+def _read(path: FilePath, with_alignments: bool) -> Iterator["Digest | Model | Alignment"]:
+    def reread() -> list[Model]:
+        with open_source(path) as source:
+            return list(models_in(source))
+
+    if path != "-" and os.path.isfile(f"{os.fspath(path)}.i1p"):
+        from cmkit.formats.models.pressed import read_pressed
+
+        if digests := read_pressed(os.fspath(path), reread):
+            yield from digests
+            return
+    with open_source(_or_pressed(path)) as source:
+        yield from alignments_in(source) if with_alignments and _is_family(source) else models_in(source)
 
 
 def _is_family(source: Source) -> bool:

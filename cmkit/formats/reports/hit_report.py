@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import TextIO
 
+from cmkit.filters.cascade import percent
+from cmkit.filters.digest import Digest
 from cmkit.formats.reports.frame import clock, heading, time_since
 from cmkit.formats.reports.hit_display import Display, display_lines
 from cmkit.formats.reports.hit_fields import (
@@ -54,7 +56,7 @@ class Report:
         self._first_clock = self._last_clock = clock()
         self._heading = [*heading(banner, settings, label_width=38), ""]
 
-    def write(self, result: Result, models: list[Model], hmm_only: bool, note: str | None = None) -> None:
+    def write(self, result: Result, models: list[Digest], hmm_only: bool, note: str | None = None) -> None:
         """`models` are those that the query was searched with or is, and `hmm_only` says that none used its CM."""
         query, by_target = result.query, not isinstance(result.query, Model)
         lines = [f"Query:       {query.name}  [{'L' if by_target else 'CLEN'}={query.length}]"]
@@ -70,6 +72,12 @@ class Report:
         self._write(_summary(result, models, hmm_only))
         since, self._last_clock = self._last_clock, clock()
         self._write(["", f"# CPU time: {time_since(since)}", *([f"# {note}"] if note else []), "//"])
+
+    def write_shares(self, models: list[Digest], shares: list[float]) -> None:
+        """After the last target: the expected sensitivity of each model, which would be too long for every summary."""
+        width = max(len(model.name) for model in models)
+        rows = (f"#   {model.name:{width}} {percent(share):>4}" for model, share in zip(models, shares, strict=True))
+        self._write(["# Expected sensitivity of each model:", *rows])
 
     def finish(self) -> None:
         self._write(["[ok]", *([f"# Total CPU time:{time_since(self._first_clock)}"] if self._style.verbose else [])])
@@ -166,15 +174,18 @@ def _window_list(hits: list[Hit]) -> Iterator[str]:
     yield from map(str.rstrip, padded([labels, dashes, *rows], "<<<<>>><<", widths))
 
 
-def _summary(result: Result, models: list[Model], hmm_only: bool) -> Iterator[str]:
+def _summary(result: Result, models: list[Digest], hmm_only: bool) -> Iterator[str]:
     title = f"Internal {'HMM-only' if hmm_only else 'CM'} pipeline statistics summary:"
     searched, positions = f"  ({result.residues} residues searched)", sum(model.length for model in models)
     model_row = len(models), f"  ({positions} consensus positions)"
+    rows: dict[str, tuple[int | str, str]]
     if isinstance(result.query, Model):
         rows = {"Query model(s)": model_row, "Target sequences": (result.target_count, searched)}
     else:
         rows = {"Query sequence(s)": (result.target_count, searched), "Target model(s)": model_row}
     rows |= {f"Windows passing the {stage}": (count, "") for stage, count in result.stages.items()}
+    least = "" if len(models) == 1 else ", least of any model"
+    rows[f"Expected sensitivity{least}"] = percent(result.share), ""
     rows[f"Total {'HMM' if hmm_only else 'CM'} hits reported"] = len(result.hits), ""
     yield from (title, "-" * len(title))
-    yield from (f"{label + ':':50} {count:15}{remark}" for label, (count, remark) in rows.items())
+    yield from (f"{label + ':':50} {count:>15}{remark}" for label, (count, remark) in rows.items())

@@ -198,7 +198,7 @@ def _look_up(
 
 @kernel
 def indexed_seeds(codes: NDArray[np.uint8], edges: Indices, index: WordIndex) -> Indices:
-    """int64[n, 4]: those of the `ungapped_seeds` of each MODEL that lie on the diagonal of a word. Some are repeated."""
+    """int64[n, 4]: those of the `ungapped_seeds` of each MODEL that lie on the diagonal of a word, some twice."""
     models, table, margin = index.models, index.table, 2 * AFTER
     for model in range(len(models)):
         margin = max(margin, 2 * (models[model, 1] - models[model, 0]) + 2)

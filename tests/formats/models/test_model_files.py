@@ -16,7 +16,7 @@ from cmkit.formats.io import source
 from cmkit.formats.models import binary as model_binary
 from cmkit.formats.models import files as model_files
 from cmkit.formats.models.binary import format_binary
-from cmkit.formats.models.files import read_models, read_models_or_alignments
+from cmkit.formats.models.files import read_models, read_queries
 from cmkit.formats.models.pressed import SUFFIXES
 from cmkit.formats.models.text import format_model
 from cmkit.sequences import Alignment
@@ -195,11 +195,11 @@ def test_a_model_without_end_is_refused_early(saved, monkeypatch):
 
 
 def test_a_file_may_hold_models_or_alignments():
-    assert isinstance(next(read_models_or_alignments(SAMPLES / "family.sto")), Alignment)
-    assert isinstance(next(read_models_or_alignments(SAMPLES / "hairpin.dbn")), Alignment)
+    assert isinstance(next(read_queries(SAMPLES / "family.sto")), Alignment)
+    assert isinstance(next(read_queries(SAMPLES / "hairpin.dbn")), Alignment)
     with pytest.raises(InputError, match="swapped"):
-        next(read_models_or_alignments(SAMPLES / "targets.fa"))
-    assert_identical(read_models_or_alignments(SAMPLES / "family.cm"), [MODEL])
+        next(read_queries(SAMPLES / "targets.fa"))
+    assert_identical(read_queries(SAMPLES / "family.cm"), [MODEL])
 
 
 def test_every_cut_and_wild_value_in_a_binary_model_is_noticed_or_harmless():
