@@ -6,9 +6,9 @@ from cmkit.filters.tuning import Limits
 
 
 class Structure(NamedTuple):
-    """The tail loss of the structure filter's length bands, and the score that it asks for."""
+    """The structure filter's length bands, by their place in `tuning.STRUCTURES`, and the score that it asks for."""
 
-    beta: float
+    bands: int
     least_bits: float
 
 

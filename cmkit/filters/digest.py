@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.filters.profile import Profile
-from cmkit.filters.projected import projected_hmm
+from cmkit.filters.projected import projected_hmm, projected_tails
 from cmkit.filters.samples import filter_scores, fitting_samples
 from cmkit.filters.tables import FilterTables, longest_hit
-from cmkit.kernels.arrays import Singles
+from cmkit.filters.tuning import STRUCTURES
+from cmkit.kernels.arrays import Floats, Singles
 from cmkit.kernels.hmm.lanes import Bytes
 from cmkit.kernels.hmm.words import word_rates
-from cmkit.model.cm import FilterHMM, Model
+from cmkit.model.cm import Model
 from cmkit.model.evalues import hmm_calibration
 
 
@@ -58,5 +59,31 @@ class Digest:
         return filter_scores(FilterTables(self.model), fitting_samples(self.model))
 
     @cached_property
-    def projected_hmm(self) -> FilterHMM:
-        return projected_hmm(self.model)
+    def projected_tails(self) -> Floats:
+        return projected_tails(self.model)
+
+    @cached_property
+    def projected_scores(self) -> NDArray[np.float16]:
+        """The same with the model's own projection as the HMM."""
+        tables = FilterTables(self.model, projected_hmm(self.model, self.projected_tails))
+        return filter_scores(tables, fitting_samples(self.model))
+
+    @cached_property
+    def structure_costs(self) -> Floats:
+        """Nanoseconds for a residue, with each of the structure filter's bands."""
+        from cmkit.filters.structure import coarse_model, nanoseconds_per_residue
+
+        return np.array([nanoseconds_per_residue(coarse_model(self.model, beta)) for beta, _ in STRUCTURES])
+
+    @cached_property
+    def structure_scores(self) -> NDArray[np.float16]:
+        """[bands, samples], in bits."""
+        from cmkit.filters.structure import coarse_model, structure_peaks
+
+        batch = fitting_samples(self.model).batch
+        peaks = [structure_peaks(coarse_model(self.model, beta), batch, batch.chunks()) for beta, _ in STRUCTURES]
+        return np.array(peaks, dtype=np.float16)
+
+    def tables(self) -> dict[str, NDArray[Any]]:
+        """Those that have been made so far."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

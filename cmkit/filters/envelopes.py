@@ -95,12 +95,16 @@ def glocal_forward_filter(
     return Envelopes(found[kept], bits[kept])
 
 
+def least_part_bits(min_bits: float) -> float:
+    """What the better part of a hit of `min_bits` scores at least, wherever an insertion breaks it."""
+    return min(tuning.PART_SHARE * min_bits, tuning.MOST_PART_BITS)
+
+
 def strong_local_hits(tables: FilterTables, batch: Batch, windows: Windows, p_value: float, min_bits: float) -> Windows:
     """The envelopes of local hits that are too good for chance, and good enough to be part of a wanted hit."""
     if not len(windows):
         return windows
-    wanted = tuning.STRONG_SHARE * min(min_bits, tuning.MOST_ASKED_BITS / tuning.WANTED_SHARE)
-    least_bits = max(least_forward_bits(tables, "local", p_value), wanted)
+    least_bits = max(least_forward_bits(tables, "local", p_value), least_part_bits(min_bits))
     found, bits = decode(tables, batch.codes, windows, "local", least_bits)
     model = tables.model
     null3_bits = window_null3_bits(batch.codes, found, np.log2(model.null), model.null3_omega)

@@ -7,7 +7,6 @@ ways to the covariance model are added while too many are lost.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,24 +15,20 @@ from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
 from cmkit.filters.samples import (
-    GAPPED,
     HMM_ONLY,
-    LOCAL,
     MODEL,
+    STEM,
     UNGAPPED,
     WORD,
-    Samples,
-    filter_scores,
-    fitting_samples,
     plain_count,
 )
 from cmkit.filters.stems import least_estimate
-from cmkit.filters.tables import FilterTables
 from cmkit.filters.tuning import Limits
-from cmkit.kernels.arrays import Singles
 from cmkit.model.evalues import score_of_e_value
 
 Passing = NDArray[np.bool_]
+#: A threshold lies this far below the sample that set it.
+_ROUNDING = 0.01
 
 
 class Fit:
@@ -54,14 +49,19 @@ class Fit:
         return self._rated(Cascade(limits))
 
     def tightened(self, limits: Limits, loss: float) -> Cascade:
-        """With each local filter as strict as loses this share of the hits that only just reach the threshold."""
+        """With each HMM filter as strict as loses this share of the hits that only just reach the threshold."""
         if self._min_bits < tuning.LEAST_TIGHTENED_BITS or self._hmm_only:
             return self.as_given(limits)
-        nearest = np.abs(self._bits - self._min_bits).argsort(kind="stable")[: len(self._bits) * 2 // 7]
-        lowest = np.sort(self._scores[:, nearest], axis=1)[:, int(loss * len(nearest))].tolist()
-        ungapped, gapped, local = (
-            min(own, max(2 ** (tuning.TIGHTENING_MARGIN_BITS - lowest[row]), strictest))
-            for own, row, strictest in zip(limits, (UNGAPPED, GAPPED, LOCAL), tuning.STRICTEST, strict=False)
+        nearest = self._scores[
+            :, np.abs(self._bits - self._min_bits).argsort(kind="stable")[: len(self._bits) * 2 // 7]
+        ]
+        nearest = nearest[:, self._passing(nearest, limits)]
+        if nearest.shape[1] < len(self._bits) // 7:
+            return self.as_given(limits)
+        lowest = np.sort(nearest, axis=1)[:, round(loss * nearest.shape[1])].tolist()
+        ungapped, gapped, local, glocal = (
+            min(own, max(2 ** (_ROUNDING - surprise), strictest))
+            for own, surprise, strictest in zip(limits, lowest[UNGAPPED:STEM], tuning.STRICTEST, strict=False)
         )
         # The local Forward filter is worth its time only if it is much stricter than the gapped one.
         local = local if local < gapped / 16 or limits.local < 1 else 1.0
@@ -69,7 +69,7 @@ class Fit:
         is_indexed = (
             word and ungapped < 1 and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
         )
-        limits = limits._replace(ungapped=ungapped, gapped=gapped, local=local)
+        limits = limits._replace(ungapped=ungapped, gapped=gapped, local=local, glocal=glocal)
         return self._rated(Cascade(limits, word_threshold=word if is_indexed else 0))
 
     def best_buy(self, limits: Limits, price: float) -> Cascade:
@@ -123,10 +123,12 @@ class Fit:
             Cascade(first, loose),
             Cascade(first, loosest),
         ]
-        for beta, chance_hits in tuning.STRUCTURES if self._digest.calibrations and self._digest.pair_count else ():
+        for bands, (_, chance_hits) in enumerate(
+            tuning.STRUCTURES if self._digest.calibrations and self._digest.pair_count else ()
+        ):
             noise_bits = score_of_e_value(self._digest.calibrations["LC"], chance_hits, 1e6)
             least_bits = max(noise_bits, min(tuning.WANTED_SHARE * self._min_bits, tuning.MOST_ASKED_BITS))
-            cascades.append(Cascade(first, first, Structure(beta, least_bits)))
+            cascades.append(Cascade(first, first, Structure(bands, least_bits)))
         for cascade in cascades:
             cost = self._cost(cascade.limits) + (self._cost(cascade.projected) if cascade.projected else 0)
             yield cascade, cost + bool(cascade.structure) * tuning.LEAST_STRUCTURE_NANOSECONDS * self._digest.length
@@ -141,38 +143,21 @@ class Fit:
 
     def _whole_cost(self, cascade: Cascade) -> float:
         cost = self._cost(cascade.limits) + (self._cost(cascade.projected) if cascade.projected else 0)
-        if cascade.structure:
-            from cmkit.filters.structure import coarse_model, nanoseconds_per_residue
-
-            cost += nanoseconds_per_residue(coarse_model(self._digest.model, cascade.structure.beta))
-        return cost
+        return cost + (self._digest.structure_costs[cascade.structure.bands] if cascade.structure else 0)
 
     def _rated(self, cascade: Cascade) -> Cascade:
-        passing = self._passing(self._scores, cascade.limits)
+        digest, counted = self._digest, self._counted
+        passing = self._passing(self._scores[:, counted], cascade.limits)
         if cascade.projected:
-            passing |= self._passing(self._projected_scores, cascade.projected)
+            passing |= self._passing(digest.projected_scores[:, counted], cascade.projected)
         if cascade.structure:
-            from cmkit.filters.structure import coarse_model, structure_peaks
-
-            batch, coarse = self._samples.batch, coarse_model(self._digest.model, cascade.structure.beta)
-            passing |= structure_peaks(coarse, batch, batch.chunks()[self._counted]) >= cascade.structure.least_bits
+            passing |= digest.structure_scores[cascade.structure.bands, counted] >= cascade.structure.least_bits
         if cascade.word_threshold:
-            passing &= self._scores[WORD, self._counted] >= cascade.word_threshold
+            passing &= self._scores[WORD, counted] >= cascade.word_threshold
         # Few samples can never show that nothing is lost.
-        return cascade._replace(share=float(passing.sum() + 0.5) / (len(passing) + 1))
+        return cascade._replace(share=(np.count_nonzero(passing) + 0.5) / (len(passing) + 1))
 
-    def _passing(self, scores: Singles, limits: Limits) -> Passing:
-        least = [-math.log2(p_value) for p_value in limits[:4]] + [
-            least_estimate(self._digest.calibrations, limits, self._min_bits)
-        ]
-        return (scores[UNGAPPED:WORD, self._counted].T >= least).all(axis=1)
-
-    @cached_property
-    def _samples(self) -> Samples:
-        return fitting_samples(self._digest.model)
-
-    @cached_property
-    def _projected_scores(self) -> Singles:
-        return filter_scores(FilterTables(self._digest.model, self._digest.projected_hmm), self._samples).astype(
-            np.float32
-        )
+    def _passing(self, scores: NDArray[np.floating], limits: Limits) -> Passing:
+        """Which of these samples pass all the filters of one HMM."""
+        stem_bits = least_estimate(self._digest.calibrations, limits, self._min_bits)
+        return (scores[UNGAPPED:WORD].T >= [*(-math.log2(p_value) for p_value in limits[:4]), stem_bits]).all(axis=1)

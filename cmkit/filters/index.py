@@ -10,7 +10,7 @@ from cmkit.filters.profile import UNITS_PER_BIT
 from cmkit.filters.windows import ungapped_threshold
 from cmkit.kernels.hmm.lanes import FLOOR
 from cmkit.kernels.hmm.ungapped import Seeds
-from cmkit.kernels.hmm.words import AFTER, MODEL, WEIGHT, WordIndex, indexed_seeds, list_postings
+from cmkit.kernels.hmm.words import MARGIN, MODEL, WEIGHT, WordIndex, indexed_seeds, list_postings
 
 
 def word_rate(digest: Digest, cascade: Cascade) -> float:
@@ -19,22 +19,22 @@ def word_rate(digest: Digest, cascade: Cascade) -> float:
 
 
 def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
-    ends = np.cumsum([len(digest.ungapped_table) + AFTER for digest, _ in members])
-    table = np.full((ends[-1] + AFTER, 16), FLOOR, dtype=np.int8)
-    singles, owners = np.zeros((2 * len(table), 4), dtype=np.int8), np.zeros(len(table), dtype=np.int32)
+    ends = np.cumsum([len(digest.ungapped_table) + MARGIN // 2 for digest, _ in members])
+    table = np.zeros((ends[-1] + MARGIN // 2, 16), dtype=np.int8)
+    singles, owners = np.full((2 * len(table), 4), FLOOR, dtype=np.int8), np.zeros(len(table), dtype=np.int32)
     models, spans = [], []
     for number, ((digest, cascade), end) in enumerate(zip(members, ends.tolist(), strict=True)):
-        first, threshold = end - len(digest.ungapped_table), ungapped_threshold(digest, cascade.limits.ungapped)
+        first = end - len(digest.ungapped_table)
         table[first:end], owners[first:end] = digest.ungapped_table, number
         singles[2 * first : 2 * first + digest.length] = digest.word_table
-        models.append((first, end, min(tuning.WORD_NEAR_BITS * UNITS_PER_BIT, threshold), threshold))
+        models.append((first, end, ungapped_threshold(digest, cascade.limits.ungapped)))
         spans.append((2 * first, 2 * first + digest.length, cascade.word_threshold))
     room = int(1.01 * 4**WEIGHT * sum(word_rate(*member) for member in members)) + 1
-    return WordIndex(*list_postings(singles, np.array(spans), room), table, owners, np.array(models))
+    return WordIndex(*list_postings(singles, np.array(spans), room), singles.T.copy(), table, owners, np.array(models))
 
 
 def indexed_filter(index: WordIndex, batch: Batch) -> list[Seeds]:
     """The seeds of each model."""
-    found = indexed_seeds(batch.codes, batch.edges, index)
+    found = indexed_seeds(batch.codes, batch.edges, index, tuning.WORD_NEAR_BITS * UNITS_PER_BIT)
     found = found[found[:, MODEL].argsort(kind="stable")]
     return np.split(found[:, :MODEL].copy(), found[:, MODEL].searchsorted(np.arange(1, len(index.models))))

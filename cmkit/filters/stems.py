@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
 from cmkit.filters import tuning
@@ -30,16 +29,15 @@ def least_estimate(calibrations: dict[str, Calibration], limits: tuning.Limits, 
 
 def stem_filter(
     tables: FilterTables, codes: Codes, found: Envelopes, placement: Placement, least_bits: float, *, null3: bool
-) -> NDArray[np.bool_]:
-    """Whether the covariance model is likely to give each envelope `least_bits`."""
+) -> Floats:
+    """What the covariance model is likely to give each envelope: infinity if the HMM alone is clear of `least_bits`."""
     model, bias = tables.model, bias_bits(tables, codes, found.windows)
     if null3:
         bias = np.maximum(bias, window_null3_bits(codes, found.windows, np.log2(model.null), model.null3_omega))
-    least = least_bits + bias
-    rejected = found.bits < least + tuning.CLEAR_BITS
-    if rejected.any():
-        rejected[rejected] = estimates(tables, codes, found.windows[rejected], placement) < least[rejected]
-    return ~rejected
+    bits, unclear = np.full(len(bias), np.inf), found.bits - bias < least_bits + tuning.CLEAR_BITS
+    if unclear.any():
+        bits[unclear] = estimates(tables, codes, found.windows[unclear], placement) - bias[unclear]
+    return np.where(np.isnan(bits), np.inf, bits)
 
 
 def estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:

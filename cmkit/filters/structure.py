@@ -5,6 +5,7 @@ import numpy as np
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Structure
 from cmkit.filters.tables import FilterTables
+from cmkit.filters.tuning import STRUCTURES
 from cmkit.filters.windows import whole
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGR, BIF, END, IL, IR, MATL, MATP, MATR, ML, MR, D
@@ -114,6 +115,6 @@ def structure_peaks(coarse: CoarseModel, batch: Batch, windows: Windows) -> Floa
 
 def structure_filter(tables: FilterTables, batch: Batch, structure: Structure) -> Windows:
     """The windows round the coarse hits of the whole batch. They may overlap."""
-    coarse, windows = coarse_model(tables.model, structure.beta), whole(tables, batch)
+    coarse, windows = coarse_model(tables.model, STRUCTURES[structure.bands][0]), whole(tables, batch)
     threshold = round(min(max(structure.least_bits * UNITS_PER_BIT, 1), 127))
     return cyk.cyk_seeds(batch.codes, batch.edges, windows, coarse, threshold, np.zeros(len(windows), dtype=np.int64))

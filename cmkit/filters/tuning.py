@@ -40,14 +40,14 @@ SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.35, 2.8)
 PARSE_SHORTFALL_BITS = 0.03
 #: Below this reporting threshold, hits are too near to the noise for any filter to be tightened.
 LEAST_TIGHTENED_BITS = 24
-#: The share of the samples nearest to the threshold that one filter may lose, and how much less than that is asked.
-TIGHTENING_LOSS, TIGHTENING_MARGIN_BITS = 0.02, 0.0
+#: The share of the samples nearest to the threshold that one filter may lose beyond what the preset does.
+TIGHTENING_LOSS = 0.02
 #: Stricter filters would save no time, and would lose hits that a long insertion breaks in two.
-STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5)
+STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5, glocal=2e-5)
 #: The default buys no share above AIM. Below LOW_SHARE it warns, and a loss there counts this many times more.
 AIM, LOW_SHARE, LOW_SHARE_WEIGHT = 0.96, 0.9, 4
-#: The share that a nanosecond for each residue must buy: in a search of any size, and in a small one.
-PRICE, SMALL_PRICE = 0.003, 0.0003
+#: The share that a nanosecond for each residue must buy.
+PRICE = 0.003
 LOOSER = (
     Limits(gapped=0.2, glocal=0.005, stem_bits=12.0, chance_hits=2.0),
     Limits(gapped=0.35, glocal=0.02, stem_bits=7.0, chance_hits=4.0),
@@ -79,7 +79,7 @@ LEAST_STRUCTURE_NANOSECONDS = 0.4
 WORDS_PER_COLUMN = 8e-5
 #: Fewer models are quicker to scan. More words for each place make a second index.
 LEAST_INDEXED_MODELS, WORDS_PER_INDEX = 32, 3.0
-#: The steps round a word must score this, unless the ungapped filter itself asks for less.
+#: What the columns round a word must score.
 WORD_NEAR_BITS = 14
 
 # Windows
@@ -114,10 +114,12 @@ WEAK_BITS = 25
 
 #: The gapped alignment of a strong local hit has a P-value at most this many times greater.
 STRONG_SEED_FACTOR = 20
-#: It has this share of the least score that is wanted, or of MOST_ASKED_BITS / WANTED_SHARE.
-STRONG_SHARE = 0.3
-#: What the covariance model scores above the score of this many chance hits in a megabase may be part of a better hit.
-PROMISING_HITS = 0.1
+#: The better part of a hit has this share of its score. No more is asked of it than the second figure.
+PART_SHARE, MOST_PART_BITS = 0.4, 45.0
+#: A hit of the covariance model may be part of a better one from this score, and that of so many chance hits a Mb.
+PROMISING_BITS, PROMISING_HITS = 18.0, 0.1
+#: What the HMM of the bands scores by chance in the room round such a hit.
+ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
 LEAST_INSERTION, MOST_INSERTION = 200, 2000
 #: A hit fills its model if it has this share of the columns, and as many residues.
@@ -142,8 +144,12 @@ CLEAR_BITS = 12
 
 #: The probability that bands may leave out: for the CYK filter, for a first Inside score, and for the final one.
 CYK_TAU, DRAFT_TAU, FINAL_TAU = 0.02, 1e-3, 5e-6
+#: More than this is seldom gained by widening the bands of a draft.
+WIDENING_GAIN_BITS = 12.0
 #: The bands of a hit that gained this much from the last widening are widened again, to these tail losses.
 PRESSING_BITS, WIDER_TAUS = 0.5, (1e-9, 1e-13)
+#: Bands are not widened beyond this many cells for each state.
+WIDEST_DECK = 20_000
 #: Bands this wide on average show that the HMM sees no one hit. The first two stages then tighten them.
 VAGUE_WIDTH = 256
 CYK_P_VALUE = 2e-4

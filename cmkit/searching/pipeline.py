@@ -72,8 +72,10 @@ def search_batch(
     # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
     parts = strong_local_hits(query.filters, batch, strong, limits.strong, min_bits)
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
-        for region in scoring.regions(query, codes, _roomy_envelopes(query, batch, found, parts), PASS_WHOLE):
+        for region in scoring.roomy_regions(query, codes, _roomy_envelopes(query, batch, found, parts, min_bits)):
             found += scoring.scored(region, min_bits)
+    for region in scoring.regions(query, codes, _remainders(batch, found, min_bits), PASS_WHOLE):
+        found += scoring.scored(region, min_bits)
 
     # 8. What no HMM can see: the model scans the whole batch, or what a coarse CYK of it leaves.
     if cascade.exhaustive:
@@ -147,20 +149,25 @@ def _glocal_stages(
         # 5. An estimate of what the base pairs add.
         envelopes = batch.widened(cores.windows, tuning.SLACK, tuning.SLACK)
         least_bits = least_estimate(query.model.calibrations, limits, min_bits)
-        kept = stem_filter(
+        expected = stem_filter(
             filters, codes, Envelopes(envelopes, cores.bits), placement, least_bits, null3=settings.null3
         )
+        kept = expected >= least_bits
         kept &= ~_mostly_within(
             cores.windows, [one for one in known if one.is_whole or one.pass_number == pass_number != PASS_WHOLE]
         )
         passed["stem filter"] += int(kept.sum())
         if not kept.any():
             continue
+        expected = np.where(np.isfinite(expected), expected, -np.inf)[kept]
         envelopes = completed(filters, batch, cores, kept, windows) if pass_number == PASS_WHOLE else envelopes[kept]
 
         # 6. CYK and Inside within HMM bands.
-        for region in scoring.regions(query, codes, envelopes, pass_number):
-            found += scoring.scored(region, min_bits)
+        middles = (cores.windows[kept, START] + cores.windows[kept, END]) // 2
+        for envelope in envelopes:
+            own = expected[(envelope[START] <= middles) & (middles < envelope[END])].max(initial=-np.inf)
+            for region in scoring.regions(query, codes, envelope[None], pass_number):
+                found += scoring.scored(region, min_bits, own)
     return found
 
 
@@ -174,9 +181,9 @@ def _mostly_within(windows: Windows, hits: list[Candidate]) -> np.ndarray:
     return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
 
 
-def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows) -> Windows:
+def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
     """Round the promising hits and the strong local ones that no hit explains."""
-    model, promising = query.model, scoring.promising_bits(query)
+    model, promising = query.model, scoring.promising_bits(query, min_bits)
     best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
     spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
     hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
@@ -194,3 +201,26 @@ def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong:
         model.length,
         min(max(model.window, tuning.LEAST_INSERTION), tuning.MOST_INSERTION),
     )
+
+
+def _remainders(batch: Batch, found: list[Candidate], min_bits: float) -> Windows:
+    """What a better hit leaves of a wanted one that it overlaps, if that is most of it. It may be a hit by itself."""
+    wanted = [one for one in found if one.score_bits >= min_bits and one.pass_number == PASS_WHOLE]
+    kept = scoring.best_of(found) if len(wanted) > 1 else wanted
+    if len(wanted) < 2:
+        return np.empty((0, 3), dtype=np.int64)
+    starts, ends = np.array(sorted(one[:2] for one in kept)).T
+    rows = set()
+    for start, end in {one[:2] for one in wanted}:
+        middle = (start + end) // 2
+        after = int(ends.searchsorted(middle, "right"))
+        if after == len(starts) or starts[after] > middle:
+            left = max(start, ends[after - 1]) if after else start
+            rows.add(
+                (
+                    left,
+                    min(end, starts[after]) if after < len(starts) else end,
+                    batch.edges.searchsorted(middle, "right") - 1,
+                )
+            )
+    return np.array(sorted(rows), dtype=np.int64).reshape(-1, 3)

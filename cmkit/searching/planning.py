@@ -68,7 +68,7 @@ def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cas
         return fit.as_given(limits)
     if settings.preset == "rfam":
         return fit.tightened(limits, tuning.TIGHTENING_LOSS)
-    return fit.best_buy(limits, tuning.SMALL_PRICE if z_mb < tuning.SMALL_MB else tuning.PRICE)
+    return fit.best_buy(limits, tuning.PRICE)
 
 
 class Plan:

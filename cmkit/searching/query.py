@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from cmkit.dp.tables import Tables
 from cmkit.filters.digest import Digest
+from cmkit.filters.projected import projected_hmm
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Model
@@ -31,7 +32,7 @@ class Query:
 
     @cached_property
     def projected_filters(self) -> FilterTables:
-        return FilterTables(self.model, self.digest.projected_hmm)
+        return FilterTables(self.model, projected_hmm(self.model, self.digest.projected_tails))
 
     @cached_property
     def tables(self) -> Tables:

@@ -14,6 +14,7 @@ from cmkit.dp.overlaps import best_apart
 from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import Ends
 from cmkit.filters import tuning
+from cmkit.filters.envelopes import least_part_bits
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.cm.inside import BIAS, BITS, START, STATE
 from cmkit.kernels.hmm.windows import Windows
@@ -45,15 +46,20 @@ class Candidate(NamedTuple):
 class Region:
     """The residues codes[start:end] in one pass, with their HMM bands."""
 
-    def __init__(self, query: Query, codes: Codes, start: int, end: int, pass_number: int, ends: Ends) -> None:
+    def __init__(
+        self, query: Query, codes: Codes, start: int, end: int, pass_number: int, ends: Ends, is_roomy: bool = False
+    ) -> None:
         self.query, self.start, self.pass_number = query, start, pass_number
         self._residues, self._ends = codes[start:end], ends
         self._begin_bits = query.tables.begin_bits(_ENDS[PASS_BOTH] if pass_number == PASS_ANYWHERE else ends)
-        self.posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
+        self._posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
         self.hmm_bits = posteriors.score_bits
+        # In much room, bands for paths that score no better than chance would take in all of it.
+        self._least_tau = min(2 ** min(tuning.ROOM_NOISE_BITS - self.hmm_bits, 0), tuning.CYK_TAU) if is_roomy else 0.0
         # All are cut now, since the posteriors would have to be computed again after a fill.
-        self.narrow, self.draft = (_screening_bands(posteriors, tau) for tau in (tuning.CYK_TAU, tuning.DRAFT_TAU))
-        self.wide = posteriors.bands(tuning.FINAL_TAU)
+        self.narrow = _screening_bands(posteriors, tuning.CYK_TAU)
+        self.draft = _screening_bands(posteriors, max(tuning.DRAFT_TAU, self._least_tau))
+        self.wide = posteriors.bands(max(tuning.FINAL_TAU, self._least_tau))
 
     def matrix(self, bands: Indices) -> Matrix:
         """Within these bands, or within tighter ones if the budget demands it."""
@@ -67,10 +73,14 @@ class Region:
         )
         return fitted(query, self._residues, self._ends, Matrix.bytes_to_score, self._begin_bits, budget_mb * 1e6)
 
-    def widened(self, matrix: Matrix, tau: float) -> Matrix | None:
-        """With bands that leave out less, if the budget has room for them."""
-        wider = Matrix(matrix.tables, self._residues, self._ends, self.posteriors.bands(tau), self._begin_bits)
-        return wider if wider.bytes_to_score() <= self.query.settings.matrix_mb * 1e6 else None
+    def widened(self, tau: float) -> Matrix | None:
+        """With bands that leave out less, unless those would add only chance paths or take too long."""
+        tables = self.query.tables
+        if tau < self._least_tau:
+            return None
+        wider = Matrix(tables, self._residues, self._ends, self._posteriors.bands(tau), self._begin_bits)
+        is_quick = wider.bytes_to_trace() <= 4 * tuning.WIDEST_DECK * len(tables.states)
+        return wider if is_quick and wider.bytes_to_score() <= self.query.settings.matrix_mb * 1e6 else None
 
 
 def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) -> Iterator[Region]:
@@ -88,46 +98,67 @@ def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) ->
                 yield Region(query, codes, start + first, start + last, PASS_ANYWHERE, _ENDS[like])
 
 
-def scored(region: Region, min_bits: float) -> list[Candidate]:
+def roomy_regions(query: Query, codes: Codes, envelopes: Windows) -> Iterator[Region]:
+    """For whole hits, in envelopes that leave room for a long insertion."""
+    return (
+        Region(query, codes, start, end, PASS_WHOLE, _ENDS[PASS_WHOLE], is_roomy=True)
+        for start, end, _ in envelopes.tolist()
+    )
+
+
+def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> list[Candidate]:
     """The hits that reach `min_bits` or are promising, by stages of ever wider bands. They do not overlap."""
     query, cyk_bits = region.query, _least_cyk_bits(region.query)
+    promising = promising_bits(query, min_bits)
+    least_bits = min(min_bits, promising)
+    # Where the stem filter all but expects a wanted hit, narrow bands do not get to deny it.
+    is_expected = expected_bits >= max(promising, min_bits - tuning.WIDENING_GAIN_BITS)
+
     # CYK in narrow bands, unless the HMM alone is sure.
-    if region.hmm_bits < max(min_bits, cyk_bits) + tuning.SURE_BITS:
+    if not is_expected and region.hmm_bits < max(least_bits, cyk_bits) + tuning.SURE_BITS:
         best = region.matrix(region.narrow).best_parses(cyk=True, floor_bits=cyk_bits, only_best=True)
         if best[:, BITS].max() < cyk_bits:
             return []
 
-    # A draft of the score.
-    promising = promising_bits(query)
-    least_bits = min(min_bits, promising)
-    draft = _best_parses(query, region.matrix(region.draft), least_bits - tuning.DRAFT_SLACK_BITS)
-    stops = _ends_reaching(draft, least_bits - tuning.DRAFT_SLACK_BITS)
-    if not len(stops):
-        return []
+    # A draft of the score. One that no widening could make a wanted hit is at most part of one.
+    matrix = region.matrix(region.draft)
+    best = _best_parses(query, matrix, least_bits - tuning.DRAFT_SLACK_BITS)
+    stops, before = _ends_reaching(best, least_bits - tuning.DRAFT_SLACK_BITS), best[:, BITS].max()
+    if not is_expected and (not len(stops) or before < min_bits - tuning.WIDENING_GAIN_BITS):
+        return _candidates(region, matrix, best, least_bits)
 
     # The final score. The bands of a mere chance hit take in all its surroundings, so they are held near the draft.
-    reach = int(draft[stops, START].min()) - tuning.DRAFT_SLACK_RESIDUES, stops[-1] + tuning.DRAFT_SLACK_RESIDUES
-    matrix = region.matrix(region.wide if draft[:, BITS].max() >= promising else region.wide.clip(*reach))
-    best = _best_parses(query, matrix, least_bits)
+    bands, slack = region.wide, tuning.DRAFT_SLACK_RESIDUES
+    if not is_expected and before < promising:
+        bands = bands.clip(int(best[stops, START].min()) - slack, stops[-1] + slack)
+    best = _best_parses(query, matrix := region.matrix(bands), least_bits)
 
     # A score that grew with the bands was pressing against them, and may be still.
     for tau in tuning.WIDER_TAUS:
-        if best[:, BITS].max() < max(draft[:, BITS].max() + tuning.PRESSING_BITS, promising):
+        bits = best[:, BITS].max()
+        is_pressing = bits >= max(before + tuning.PRESSING_BITS, promising) or (
+            is_expected and bits < expected_bits - tuning.DRAFT_SLACK_BITS
+        )
+        if not is_pressing or (wider := region.widened(tau)) is None:
             break
-        wider = region.widened(matrix, tau)
-        if wider is not None:
-            draft, matrix, best = best, wider, _best_parses(query, wider, least_bits)
+        before, matrix, best = bits, wider, _best_parses(query, wider, least_bits)
+    return _candidates(region, matrix, best, least_bits)
+
+
+def _candidates(region: Region, matrix: Matrix, best: Floats, least_bits: float) -> list[Candidate]:
     stops = _ends_reaching(best, least_bits)
-    return [
-        _candidate(region, matrix, stop, best[stop])
-        for stop in stops[best_apart(best[stops, START], stops, best[stops, BITS])].tolist()
-    ]
+    apart = stops[best_apart(best[stops, START], stops, best[stops, BITS])] if len(stops) else stops
+    return [_candidate(region, matrix, stop, best[stop]) for stop in apart.tolist()]
 
 
-def promising_bits(query: Query) -> float:
+def promising_bits(query: Query, min_bits: float) -> float:
     """The score from which a hit is worth a search for more of it. The local noise serves a glocal search too."""
     line = query.digest.calibrations.get("LC" if query.settings.cyk else "LI")
-    return score_of_e_value(line, tuning.PROMISING_HITS, 1e6) if line else np.inf
+    return (
+        max(score_of_e_value(line, tuning.PROMISING_HITS, 1e6), tuning.PROMISING_BITS, least_part_bits(min_bits))
+        if line
+        else np.inf
+    )
 
 
 def _candidate(region: Region, matrix: Matrix, stop: int, best: Floats) -> Candidate:

@@ -16,16 +16,19 @@ import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from cmkit.errors import InputError
 from cmkit.filters.digest import Digest, recipe_checksum
-from cmkit.filters.samples import ROWS
+from cmkit.filters.tuning import SMALL_MB
 from cmkit.formats.io.sink import OutputGroup
 from cmkit.model.cm import Calibration, Model, Tail
 from cmkit.parallel import batches, ordered_map
+from cmkit.searching.planning import fitted_cascade
+from cmkit.searching.settings import SearchSettings
 from cmkit.version import __version__
 
 SUFFIXES = (".i1m", ".i1i", ".i1f", ".i1p")
@@ -33,13 +36,6 @@ SUFFIXES = (".i1m", ".i1i", ".i1f", ".i1p")
 #: Another release might read a text file a little differently, so it uses only its own copies.
 _MARK = f"pressed by cmkit {__version__}, with digests\n".encode()
 _FOOTER = struct.Struct("<QQI")
-#: Each table of a digest as it is stored, and the length of its last axis.
-_TABLES = {
-    "ungapped_table": ("i1", 16),
-    "word_table": ("i1", 4),
-    "word_rates": ("<f4", 256),
-    "sample_scores": ("<f2", ROWS),
-}
 _NUMBERS = ("name", "cutoffs", "length", "longest", "pair_count", "state_count")
 #: The coarsest clock of a file system. A file that changed more recently could change again and keep its times.
 _TICK_NS, _FINE_TICK_NS = 2_000_000_000, 50_000_000
@@ -56,11 +52,14 @@ def _stamp_of(path: str) -> list[int]:
     return [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
-def _with_tables(models: list[Model]) -> list[tuple[Digest, list[bytes]]]:
-    digests = [Digest(model) for model in models]
-    return [
-        (one, [getattr(one, name).astype(kind).tobytes() for name, (kind, _) in _TABLES.items()]) for one in digests
-    ]
+def _digests_of(models: list[Model]) -> list[Digest]:
+    """With the tables that the first filter needs, and those that the default search fits its filters by."""
+    digests, settings = [Digest(model) for model in models], SearchSettings(hmm_only=False)
+    for digest in digests:
+        _ = digest.ungapped_table, digest.word_rates, digest.sample_scores
+        for z_mb in (SMALL_MB / 2, SMALL_MB) if digest.calibrations else ():
+            fitted_cascade(digest, settings, z_mb)
+    return digests
 
 
 def write_pressed(path: str, models: Iterable[Model]) -> list[tuple[str, str | None, int]]:
@@ -73,16 +72,19 @@ def write_pressed(path: str, models: Iterable[Model]) -> list[tuple[str, str | N
     with OutputGroup() as outputs:
         binary, index, marker, copy = (outputs.open(path + suffix, binary=True) for suffix in SUFFIXES)
         copy.write(_MARK)
-        for part in ordered_map(_with_tables, batches(models, lambda model: model.length, 1000), None):
-            for digest, own_tables in part:
-                entries.append((digest.name, digest.model.accession, offset))
-                offset += binary.write(format_binary(digest.model))
-                record = format_binary(digest.model, exact=True)
-                places = end, copy.write(record), zlib.crc32(record), len(tables), *map(len, own_tables)
-                lines = digest.calibrations, digest.hmm_calibration, digest.ungapped_tail
-                rows.append([[getattr(digest, name) for name in _NUMBERS], *lines, places])
-                tables += b"".join(own_tables)
-                end += len(record)
+        for digest in chain.from_iterable(
+            ordered_map(_digests_of, batches(models, lambda one: one.length, 1000), None)
+        ):
+            entries.append((digest.name, digest.model.accession, offset))
+            offset += binary.write(format_binary(digest.model))
+            record, places = format_binary(digest.model, exact=True), {}
+            for name, table in digest.tables().items():
+                places[name] = table.shape, table.dtype.str, len(tables)
+                tables += table.tobytes() + bytes(-table.nbytes % 8)
+            lines = digest.calibrations, digest.hmm_calibration, digest.ungapped_tail
+            numbers = [getattr(digest, name) for name in _NUMBERS]
+            rows.append([numbers, *lines, places, end, copy.write(record), zlib.crc32(record)])
+            end += len(record)
         now, stamp = time.time_ns(), _stamp_of(path)
         is_settled = now - stamp[-1] > (_FINE_TICK_NS if stamp[-1] % 10_000_000 else _TICK_NS)
         # A copy of a file that changed meanwhile matches nothing.
@@ -113,23 +115,20 @@ class _Copy:
 
 
 class _StoredDigest(Digest):
-    def __init__(self, copy: _Copy, number: int, row: list[Any], tables: memoryview) -> None:
-        numbers, calibrations, hmm_calibration, ungapped_tail, self._places = row
+    def __init__(self, copy: _Copy, number: int, row: list[Any], tables: bytes) -> None:
+        numbers, calibrations, hmm_calibration, ungapped_tail, places, *self._record = row
         vars(self).update(zip(_NUMBERS, numbers, strict=True))
         self.calibrations = {kind: Calibration(*line) for kind, line in calibrations.items()}
         self.hmm_calibration, self.ungapped_tail = Calibration(*hmm_calibration), Tail(*ungapped_tail)
         self._copy, self._number = copy, number
-        start = self._places[3]
-        for (name, (kind, width)), size in zip(_TABLES.items(), self._places[4:], strict=True):
-            table = np.frombuffer(tables[start : start + size], kind)
-            shape = {"word_rates": (width,), "sample_scores": (width, -1)}.get(name, (-1, width))
-            vars(self)[name], start = table.reshape(shape), start + size
+        for name, (shape, kind, offset) in places.items():
+            vars(self)[name] = np.ndarray(shape, kind, tables, offset)
 
     @cached_property
     def model(self) -> Model:
         from cmkit.formats.models.binary import parse_binary
 
-        offset, size, checksum = self._places[:3]
+        offset, size, checksum = self._record
         record = self._copy.read(offset, size)
         if zlib.crc32(record) == checksum:
             return next(parse_binary([record], self._copy.path + ".i1p", exact=True))
@@ -154,5 +153,5 @@ def read_pressed(path: str, reread: Callable[[], list[Model]]) -> list[Digest]:
             directory = json.loads(tail[directory_start - start :])
             is_current = directory["recipe"] == recipe_checksum()
             if is_current and (directory["stamp"] == _stamp_of(path) or directory["hash"] == _hash_of(path)):
-                return [_StoredDigest(copy, *numbered, memoryview(tail)) for numbered in enumerate(directory["models"])]
+                return [_StoredDigest(copy, *numbered, tail) for numbered in enumerate(directory["models"])]
     return []

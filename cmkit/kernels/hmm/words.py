@@ -1,38 +1,44 @@
 """An index of spaced words, which finds the ungapped seeds of many models in one pass (Ma, Tromp and Li 2002).
 
 A word is the residues at OFFSETS from some place. A model lists it at a column if it scores at least the model's own
-threshold there. Where the target has a listed word, the steps round it are scored, and then the whole diagonal.
+threshold there. Where the target has a listed word, the columns round it are scored, and then the whole diagonal.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled
-from cmkit.kernels.hmm.ungapped import GROUP, TILE, best_step, code_pairs, sweep
+from cmkit.kernels.hmm.ungapped import GROUP, TILE, code_pairs, sweep
 from cmkit.kernels.hmm.windows import END, START, Windows, put
+from cmkit.kernels.runtime.byte_vector import block_sums, prefetch
 from cmkit.kernels.runtime.jit import helper, inline, kernel
-from cmkit.kernels.runtime.vector import peek, poke, store
+from cmkit.kernels.runtime.vector import lane, load, peek, poke, splat, store, where_greater
 
 OFFSETS = (0, 1, 3, 4, 6, 8, 9, 11, 12, 13)
 WEIGHT, SPAN = len(OFFSETS), OFFSETS[-1] + 1
-#: The steps that are scored before a word's first, and from it on. Each model's table has as many blank ones round it.
-BEFORE, AFTER = 10, 18
+#: The 64 columns round a word start this far before it. Each model's columns have MARGIN blank ones on either side.
+_BEFORE, MARGIN = 25, 40
 #: A fourth column of the seeds that an index finds.
 MODEL = 3
+#: The postings that one vector holds, and those that are scored in one go.
+_AT_ONCE, _PENDING = 8, 2048
+#: Postings are fetched this many words before they are needed.
+_AHEAD = 32
 
 
 class WordIndex(NamedTuple):
-    #: Word w is listed at the columns postings[starts[w] : starts[w + 1]], counted along `table`.
+    #: Word w is listed at the columns postings[starts[w] : starts[w + 1]], counted along all models.
     starts: NDArray[np.int32]
     postings: NDArray[np.int32]
-    #: int8[steps, 16]: the ungapped tables of all models; and for each step, its model.
+    #: int8[4, columns]: the score of each base.
+    bases: Bytes
+    #: int8[columns / 2, 16]: the ungapped tables; and for each step, its model.
     table: Bytes
     owners: NDArray[np.int32]
-    #: int64[models, 4]: the first and the end of each model's steps, and what the steps round a word and the whole
-    #: diagonal must score.
+    #: int64[models, 3]: the first and the end of each model's steps, and what a diagonal must score.
     models: Indices
 
 
@@ -45,28 +51,51 @@ def _word_score(singles: Bytes, column: int, codes: NDArray[np.uint8], residue: 
 
 
 @inline
-def _near_score(table: Bytes, pairs: Bytes, first: int, start: int, end: int) -> int:
-    """`best_step` without the step."""
-    score = best = 0
-    for step in range(start, end):
-        pair = peek(pairs, first + 2 * step)
-        score = max(score + peek(table, 16 * step + (pair & 15)), 0)
-        best = max(best, score)
-    return best
+def _block_scores(bases: Bytes, column: int, residues: Any) -> Any:
+    """Of 32 residues against the columns from this one on, eight at a time. A degenerate residue scores 0."""
+    width, zero = bases.shape[1], splat(np.int8(0))
+    low = where_greater(residues, zero, load(bases, width + column), load(bases, column))
+    high = where_greater(residues, splat(np.int8(2)), load(bases, 3 * width + column), load(bases, 2 * width + column))
+    scores = where_greater(residues, splat(np.int8(1)), high, low)
+    return block_sums(where_greater(residues, splat(np.int8(3)), zero, scores))
+
+
+@inline
+def _near_score(bases: Bytes, column: int, residues: Bytes, place: int) -> int:
+    """The best score of a word's 16 columns with up to three blocks of 8 on each side."""
+    left = _block_scores(bases, column - _BEFORE, load(residues, place - _BEFORE))
+    right = _block_scores(bases, column - _BEFORE + LANES, load(residues, place - _BEFORE + LANES))
+    before = max(lane(left, 2) + max(lane(left, 1) + max(lane(left, 0), 0), 0), 0)
+    after = max(lane(right, 1) + max(lane(right, 2) + max(lane(right, 3), 0), 0), 0)
+    return before + lane(left, 3) + lane(right, 0) + after
+
+
+@helper
+def _copy_with_margins(codes: NDArray[np.uint8], start: int, end: int, residues: Bytes) -> None:
+    """Residues [start, end) to residues[MARGIN:], and MARGIN more on either side. Beyond `codes`, degenerate ones."""
+    for place in range(end - start + 2 * MARGIN):
+        poke(residues, place, 4)
+    for residue in range(max(start - MARGIN, 0), min(end + MARGIN, len(codes))):
+        poke(residues, residue - start + MARGIN, peek(codes, residue))
 
 
 @kernel
 def seed_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes, singles: Bytes, near: int) -> Indices:
-    """int64[2, windows]: the best score of any diagonal, and of any word whose steps score `near`, or else that best.
+    """int64[2, windows]: the best score of any diagonal, and of any word on a good one with `near` round it.
 
     singles: int8[columns, 4], the score of each base. The windows hold only plain bases.
     """
     columns, peaks = 2 * len(table), np.zeros((2, len(windows)), np.int64)
+    bases = np.empty((4, len(singles) + 2 * MARGIN), np.int8)
+    for base in range(4):
+        for column in range(-MARGIN, len(singles) + MARGIN):
+            bases[base, MARGIN + column] = singles[column, base] if 0 <= column < len(singles) else FLOOR
     for window in range(len(windows)):
-        residues = codes[windows[window, START] : windows[window, END]]
-        diagonals = len(residues) + columns
+        own = codes[windows[window, START] : windows[window, END]]
+        diagonals, residues = len(own) + columns, np.empty(len(own) + 2 * MARGIN, np.int8)
         pairs, bests = np.empty(diagonals + columns + GROUP, np.int8), np.empty(diagonals + GROUP, np.int8)
-        code_pairs(residues, -columns, pairs)
+        code_pairs(own, -columns, pairs)
+        _copy_with_margins(own, 0, len(own), residues)
         for group in range(0, diagonals, GROUP):
             one, two, three, four = sweep(table, pairs, group)
             store(bests, group, one)
@@ -75,17 +104,18 @@ def seed_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes, singles
             store(bests, group + 3 * LANES, four)
         for place in range(diagonals):
             peaks[0, window] = max(peaks[0, window], peek(bests, place) - FLOOR)
-        least = min(near, peaks[0, window])
+        # A diagonal is taken to be good if any threshold that the best one passes would be likely to pass it too.
+        good = min(max(3 * near // 2, 3 * peaks[0, window] // 4), peaks[0, window])
         for place in range(diagonals):
             diagonal = place - columns
-            last = min(len(singles), len(residues) - diagonal) - SPAN if bests[place] - FLOOR >= least else -1
+            last = min(len(singles), len(own) - diagonal) - SPAN if bests[place] - FLOOR >= good else -1
             for column in range(max(-diagonal, 0), last + 1):
-                score = _word_score(singles, column, residues, diagonal + column)
-                if score > peaks[1, window]:
-                    start = max(column // 2 - BEFORE, (1 - diagonal) // 2, 0)
-                    end = min(column // 2 + AFTER, (len(residues) - diagonal) // 2, len(table))
-                    if _near_score(table, pairs, place, start, end) >= least:
-                        peaks[1, window] = score
+                score = _word_score(singles, column, own, diagonal + column)
+                if (
+                    score > peaks[1, window]
+                    and _near_score(bases, MARGIN + column, residues, MARGIN + diagonal + column) >= near
+                ):
+                    peaks[1, window] = score
     return peaks
 
 
@@ -159,7 +189,7 @@ def list_postings(singles: Bytes, spans: Indices, room: int) -> tuple[NDArray[np
         if count <= room:
             break
         room = count
-    starts, postings = np.zeros(4**WEIGHT + 2, np.int32), np.empty(count, np.int32)
+    starts, postings = np.zeros(4**WEIGHT + 2, np.int32), np.zeros(count + _AT_ONCE, np.int32)
     for at in range(count):
         starts[words[at] + 2] += 1
     for word in range(2, len(starts)):
@@ -188,7 +218,10 @@ def _look_up(
     # No branch waits for memory, so many words are fetched at once.
     for place in range(places):
         word = peek(words, place)
-        first, end = peek(starts, max(word, 0)), peek(starts, word + 1)
+        poke(listed, 3 * place + 1, peek(starts, max(word, 0)))
+        poke(listed, 3 * place + 2, peek(starts, word + 1))
+    for place in range(places):
+        first, end = peek(listed, 3 * place + 1), peek(listed, 3 * place + 2)
         poke(listed, 3 * count, place)
         poke(listed, 3 * count + 1, first)
         poke(listed, 3 * count + 2, end)
@@ -196,44 +229,80 @@ def _look_up(
     return count
 
 
+@helper
+def _best_on_diagonal(table: Bytes, codes: NDArray[np.uint8], diagonal: int, start: int, end: int) -> tuple[int, int]:
+    """`ungapped.best_step`, without coded pairs, which would have to reach as far as the longest model."""
+    score = best = 0
+    for step in range(start, end):
+        left, right = peek(codes, diagonal + 2 * step), peek(codes, diagonal + 2 * step + 1)
+        score = max(score + peek(table, 16 * step + ((4 * left + right) & 15)) * ((left | right) < 4), 0)
+        best = max(best, score << 32 | step)
+    return best >> 32, best & 0xFFFFFFFF
+
+
 @kernel
-def indexed_seeds(codes: NDArray[np.uint8], edges: Indices, index: WordIndex) -> Indices:
-    """int64[n, 4]: those of the `ungapped_seeds` of each MODEL that lie on the diagonal of a word, some twice."""
-    models, table, margin = index.models, index.table, 2 * AFTER
-    for model in range(len(models)):
-        margin = max(margin, 2 * (models[model, 1] - models[model, 0]) + 2)
-    pairs, words, listed = np.empty(TILE + 2 * margin, np.int8), np.empty(TILE, np.int32), np.empty((TILE, 3), np.int32)
-    firsts, last = np.empty(TILE, np.int32), np.empty(len(models), np.int64)
-    found, count, chunk = np.empty((1024, 4), np.int64), 0, 0
-    for model in range(len(models)):
-        last[model] = -(1 << 60)
-    for tile in range(0, len(codes), TILE):
-        coded = tile - margin
-        code_pairs(codes, coded, pairs)
-        rows = _look_up(codes[tile : tile + TILE + SPAN - 1], index.starts, words, listed)
-        for row in range(rows):  # brings the postings into the cache
-            poke(firsts, row, peek(index.postings, peek(listed, 3 * row + 1)))
-        for row in range(rows):
-            residue = tile + peek(listed, 3 * row)
-            while edges[chunk + 1] <= residue:
-                chunk += 1
-            first_residue, end_residue = edges[chunk], edges[chunk + 1]
-            if residue + SPAN > end_residue:
-                continue
-            for posting in range(peek(listed, 3 * row + 1), peek(listed, 3 * row + 2)):
-                column = peek(index.postings, posting)
-                diagonal, model = residue - column, peek(index.owners, column >> 1)
-                start, end = (first_residue - diagonal + 1) >> 1, (end_residue - diagonal) >> 1
-                near = max((column >> 1) - BEFORE, start), min((column >> 1) + AFTER, end)
-                if _near_score(table, pairs, diagonal - coded, near[0], near[1]) < peek(models, 4 * model + 2):
-                    continue
-                if last[model] != diagonal * len(edges) + chunk:
-                    last[model] = diagonal * len(edges) + chunk
-                    start, end = max(start, models[model, 0]), min(end, models[model, 1])
-                    score, step = best_step(table, pairs, diagonal - coded, start, end)
-                    if score >= models[model, 3]:
+def indexed_seeds(codes: NDArray[np.uint8], edges: Indices, index: WordIndex, near: int) -> Indices:
+    """int64[n, 4]: those `ungapped_seeds` of each MODEL that have a word with `near` round it. Some come twice."""
+    models, postings, bases = index.models, index.postings, index.bases
+    residues, words = np.empty(TILE + 2 * MARGIN, np.int8), np.empty(TILE, np.int32)
+    listed, found, count = np.empty((TILE, 3), np.int32), np.empty((1024, 4), np.int64), 0
+    places, columns = np.empty(_PENDING + _AT_ONCE, np.int32), np.empty(_PENDING + _AT_ONCE, np.int32)
+    scores = np.empty(_PENDING + _AT_ONCE, np.int64)
+    # The last diagonal of each model, and its chunk.
+    last = np.zeros((len(models), 2), np.int64)
+    for chunk in range(len(edges) - 1):
+        own = codes[edges[chunk] : edges[chunk + 1]]
+        for tile in range(0, len(own), TILE):
+            _copy_with_margins(own, tile, min(tile + TILE, len(own)), residues)
+            rows, row = _look_up(own[tile : tile + TILE + SPAN - 1], index.starts, words, listed), 0
+            while row < rows:
+                # Each loop is kept free of branches that depend on the data, so that memory is read ahead.
+                row, pending = _spread(listed, row, rows, postings, places, columns)
+                for at in range(pending):
+                    poke(scores, at, _near_score(bases, peek(columns, at), residues, MARGIN + peek(places, at)))
+                for at in range(pending):
+                    if peek(scores, at) < near:
+                        continue
+                    diagonal, model = tile + places[at] - columns[at], index.owners[columns[at] >> 1]
+                    if last[model, 0] == diagonal and last[model, 1] == chunk + 1:
+                        continue
+                    last[model, 0], last[model, 1] = diagonal, chunk + 1
+                    start, end = (
+                        max((1 - diagonal) >> 1, models[model, 0]),
+                        min((len(own) - diagonal) >> 1, models[model, 1]),
+                    )
+                    score, step = _best_on_diagonal(index.table, own, diagonal, start, end)
+                    if score >= models[model, 2]:
                         if count == len(found):
                             found = doubled(found)
                         found[count, MODEL] = model
-                        count = put(found, count, diagonal + 2 * step, 2 * (step - models[model, 0]), chunk)
+                        count = put(
+                            found, count, edges[chunk] + diagonal + 2 * step, 2 * (step - models[model, 0]), chunk
+                        )
     return found[:count]
+
+
+@helper
+def _spread(
+    listed: NDArray[np.int32],
+    row: int,
+    rows: int,
+    postings: NDArray[np.int32],
+    places: NDArray[np.int32],
+    columns: NDArray[np.int32],
+) -> tuple[int, int]:
+    """Write out the place and the column of postings from `row` on, while there is room. Returns the next row
+    and their number.
+    """
+    pending = 0
+    while row < rows and pending < _PENDING:
+        first, end = peek(listed, 3 * row + 1), peek(listed, 3 * row + 2)
+        prefetch(postings, peek(listed, 3 * min(row + _AHEAD, rows - 1) + 1))
+        store(places, pending, splat(peek(listed, 3 * row)))
+        store(columns, pending, load(postings, first))
+        if end - first <= _AT_ONCE:
+            pending, row = pending + end - first, row + 1
+        else:
+            poke(listed, 3 * row + 1, first + _AT_ONCE)
+            pending += _AT_ONCE
+    return row, pending

@@ -59,6 +59,36 @@ def repeat(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def block_sums(_: Any, vector: Any) -> Any:
+    """The sum of each eight signed bytes, as a vector of int64."""
+    sums = Vector(types.int64)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = context.get_value_type(sums)
+        if Target.has("AVX2"):
+            unsigned = builder.xor(arguments[0], ir.Constant(_bytes(32), [-128] * 32))
+            total = call_llvm(builder, "llvm.x86.avx2.psad.bw", wide, [unsigned, ir.Constant(_bytes(32), None)])
+            return builder.sub(total, ir.Constant(wide, [8 * 128] * 4))
+        total = ir.Constant(wide, None)
+        for place in range(8):
+            total = builder.add(total, builder.sext(shuffle(builder, *arguments * 2, range(place, 32, 8)), wide))
+        return total
+
+    return sums(vector), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an element into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, arguments, 1), ir.IntType(8).as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, i32(0), i32(3), i32(1)])
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def lowest_lane(_: Any, mask: Any) -> Any:
     """The lowest bit that is set in a mask of lanes."""
     return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
