@@ -14,8 +14,8 @@ from cmkit import Alignment, InputError, Sequence, scfg
 from cmkit.searching.settings import SearchOptions
 
 SEARCH = (
-    "models targets * e_value score_bits include_e_value include_score_bits cutoff search_space_mb preset local cyk "
-    "null3 hmm_only truncated strand alignments remove_overlaps clans cpu scheduler"
+    "models targets * e_value score_bits include_e_value include_score_bits cutoff search_space_mb preset sensitivity "
+    "local cyk null3 hmm_only truncated strand alignments remove_overlaps clans cpu scheduler"
 )
 #: The positional parameters in order, and then the keywords.
 FUNCTIONS = {

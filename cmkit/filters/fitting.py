@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
+from cmkit.filters.profile import UNITS_PER_BIT
 from cmkit.filters.samples import (
+    GLOCAL,
     HMM_ONLY,
     MODEL,
     STEM,
@@ -27,8 +29,6 @@ from cmkit.filters.tuning import Limits
 from cmkit.model.evalues import score_of_e_value
 
 Passing = NDArray[np.bool_]
-#: A threshold lies this far below the sample that set it.
-_ROUNDING = 0.01
 
 
 class Fit:
@@ -48,8 +48,11 @@ class Fit:
     def as_given(self, limits: Limits) -> Cascade:
         return self._rated(Cascade(limits))
 
-    def tightened(self, limits: Limits, loss: float) -> Cascade:
-        """With each HMM filter as strict as loses this share of the hits that only just reach the threshold."""
+    def tightened(self, limits: Limits, loss: float, margin_bits: float) -> Cascade:
+        """With each HMM filter as strict as loses this share of the hits that only just reach the threshold.
+
+        Its P-value is then raised by a factor of 2 ** margin_bits.
+        """
         if self._min_bits < tuning.LEAST_TIGHTENED_BITS or self._hmm_only:
             return self.as_given(limits)
         nearest = self._scores[
@@ -59,13 +62,14 @@ class Fit:
         if nearest.shape[1] < len(self._bits) // 7:
             return self.as_given(limits)
         lowest = np.sort(nearest, axis=1)[:, round(loss * nearest.shape[1])].tolist()
+        lowest[GLOCAL] -= tuning.GLOCAL_MARGIN_BITS
         ungapped, gapped, local, glocal = (
-            min(own, max(2 ** (_ROUNDING - surprise), strictest))
+            min(own, max(2 ** (margin_bits - surprise), strictest))
             for own, surprise, strictest in zip(limits, lowest[UNGAPPED:STEM], tuning.STRICTEST, strict=False)
         )
         # The local Forward filter is worth its time only if it is much stricter than the gapped one.
         local = local if local < gapped / 16 or limits.local < 1 else 1.0
-        word = max(int(lowest[WORD]), 0)
+        word = max(int(lowest[WORD] - margin_bits * UNITS_PER_BIT / 2), 0)
         is_indexed = (
             word and ungapped < 1 and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
         )
@@ -78,7 +82,7 @@ class Fit:
         def worth(share: float, cost: float) -> float:
             return min(share, tuning.AIM) + tuning.LOW_SHARE_WEIGHT * min(share, tuning.LOW_SHARE) - price * cost
 
-        best = self.tightened(limits, tuning.TIGHTENING_LOSS)
+        best = self.tightened(limits, tuning.TIGHTENING_LOSS, tuning.MARGIN_BITS)
         if best.share >= tuning.AIM:
             return best
         most = worth(best.share, self._cost(best.limits))
@@ -94,7 +98,7 @@ class Fit:
     def cheapest(self, limits: Limits, share: float) -> Cascade:
         """The cheapest cascade that is expected to keep this share."""
         if share <= tuning.AIM:
-            strict = self.tightened(limits, max((1 - share) / 3, tuning.TIGHTENING_LOSS))
+            strict = self.tightened(limits, max((1 - share) / 3, tuning.TIGHTENING_LOSS), tuning.MARGIN_BITS)
             if strict.share >= share:
                 return strict
         for cascade, _ in self._looser(limits):
@@ -155,7 +159,7 @@ class Fit:
         if cascade.word_threshold:
             passing &= self._scores[WORD, counted] >= cascade.word_threshold
         # Few samples can never show that nothing is lost.
-        return cascade._replace(share=(np.count_nonzero(passing) + 0.5) / (len(passing) + 1))
+        return cascade._replace(share=(int(np.count_nonzero(passing)) + 0.5) / (len(passing) + 1))
 
     def _passing(self, scores: NDArray[np.floating], limits: Limits) -> Passing:
         """Which of these samples pass all the filters of one HMM."""

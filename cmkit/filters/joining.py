@@ -9,7 +9,7 @@ from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Envelopes
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.hmm.windows import END, START, Windows
+from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
 
 def completed(
@@ -58,23 +58,19 @@ def _run(tables: FilterTables, rows: list[list[int]], number: int, is_weak: bool
         yield start, end, chunk
 
 
-def with_room(parts: Windows, wholes: Windows, batch: Batch, length: int, insertion: int) -> Windows:
-    """For hits that may be parts of longer ones: room for the rest of a model of this length, and for an insertion.
+def with_room(parts: Windows, batch: Batch, length: int, insertion: int) -> Windows:
+    """Regions in which to seek the hits that these are parts of, given the lengths of the model and an insertion.
 
-    Parts that one such hit could span share a region. None reaches into one of the `wholes`, the hits that fill the
-    model, whose score would draw the bands away.
+    Each part gets room as far as its neighbours, whose scores would draw the bands away. Neighbours that one such hit
+    could span also share a region.
     """
-    rows: list[list[int]] = []
-    firsts, lasts = np.sort(wholes[:, START]), np.sort(wholes[:, END])
-    for start, end, chunk in sorted(parts.tolist()):
-        before, after = lasts.searchsorted(start, "right"), firsts.searchsorted(end)
-        fences = [lasts[before - 1] if before else 0, firsts[after] if after < len(firsts) else len(batch.codes)]
-        if rows and rows[-1][2:] == [chunk, *fences] and end - rows[-1][START] <= length + insertion:
-            rows[-1][END] = max(rows[-1][END], end)
-        else:
-            rows.append([start, end, chunk, *fences])
-    table = np.array(rows, dtype=np.int64).reshape(-1, 5)
-    room = np.maximum(length - (table[:, END] - table[:, START]), 0) + insertion
-    regions = batch.widened(table, room, room)
-    regions[:, [START, END]] = regions[:, [START, END]].clip(table[:, 3:4], table[:, 4:])
-    return regions
+    parts = parts[parts[:, START].argsort(kind="stable")]
+    starts, ends = parts[:, START], parts[:, END]
+    room = np.maximum(length - (ends - starts), 0) + insertion
+    alone = batch.widened(parts, room, room)
+    alone[1:, START] = np.maximum(alone[1:, START], np.minimum(ends[:-1], starts[1:]))
+    alone[:-1, END] = np.minimum(alone[:-1, END], np.maximum(starts[1:], ends[:-1]))
+    pairs = np.column_stack([starts[:-1], np.maximum(ends[:-1], ends[1:]), parts[1:, CHUNK]])
+    is_near = (parts[:-1, CHUNK] == parts[1:, CHUNK]) & (pairs[:, END] - pairs[:, START] <= 3 * length // 2 + insertion)
+    slack = tuning.DRAFT_SLACK_RESIDUES
+    return np.concatenate([alone, batch.widened(pairs[is_near], slack, slack)])

@@ -40,17 +40,22 @@ class Samples(NamedTuple):
 
 
 def draw(model: Model, exponents: Floats, seed: int = 0) -> Samples:
-    """One sample for each exponent of the emissions' odds. At 1, it is a sample of the model as it stands."""
+    """One sample for each row of exponents, of sequence and of pairing. At 1 and 1, it is the model's own."""
     tree, count = model.tree, len(exponents)
     states = np.column_stack((tree.state_type, tree.first_child, tree.child_count))
     null = np.where((tree.state_type == MP)[:, None], np.outer(model.null, model.null).ravel(), np.tile(model.null, 4))
     transitions = np.array(model.transitions, order="C")
     bits = np.log2(np.maximum(transitions, 1e-30)), np.log2(np.maximum(model.emissions, 1e-30) / null)
+    joint = np.maximum(model.emissions, 1e-30).reshape(-1, 4, 4)
+    apart = joint.sum(axis=2, keepdims=True) * joint.sum(axis=1, keepdims=True)
+    pairing = np.log2(joint / apart).reshape(-1, 16) * (tree.state_type == MP)[:, None]
     room = max(model.window, 2 * model.length) + 2
     codes, lengths, scores = np.zeros((count, room), np.uint8), np.empty(count, np.int64), np.empty(count)
-    work = np.full((tree.state_count, 17), np.nan), np.empty(tree.node_count + room + 2, np.int64)
+    work = np.full((tree.state_count, 18), np.nan), np.empty(tree.node_count + room + 2, np.int64)
     generator = np.array([seed], dtype=np.uint64)
-    draw_samples(states, transitions, *bits, np.array(model.null), exponents, generator, *work, codes, lengths, scores)
+    draw_samples(
+        states, transitions, *bits, pairing, np.array(model.null), exponents, generator, *work, codes, lengths, scores
+    )
     lengths = np.maximum(lengths, 1)
     no_ends = np.zeros(count, dtype=np.bool_)
     batch = Batch(codes[np.arange(room) < lengths[:, None]], np.append(0, np.cumsum(lengths)), no_ends, no_ends)
@@ -69,7 +74,10 @@ def fitting_samples(model: Model) -> Samples:
     count = min(max(tuning.SAMPLE_CELLS // model.length**2 // 14 * 14, 14), tuning.SAMPLES)
     plain = plain_count(count)
     steps = np.geomspace(*tuning.SAMPLE_EXPONENTS, min(12, count - plain))
-    return draw(model, np.append(np.ones(plain), steps[np.arange(count - plain) * len(steps) // (count - plain)]))
+    sequence = steps[np.arange(count - plain) * len(steps) // (count - plain)]
+    # Real relatives keep their pairs long after their sequence has drifted.
+    others = np.column_stack([sequence, np.maximum(sequence, tuning.PAIRING_EXPONENT)])
+    return draw(model, np.vstack([np.ones((plain, 2)), others]))
 
 
 def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]:

@@ -35,13 +35,18 @@ HMM_ONLY = Limits(ungapped=0.03, gapped=0.002, local=1e-5)
 # Fitting the filters to a model
 
 #: A model's samples, unless that many would have more than these cells; and the range of their exponents.
-SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.35, 2.8)
+SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.15, 2.8)
+#: The least exponent of pairing in the samples that are not plain.
+PAIRING_EXPONENT = 1.5
 #: The sum over all parses exceeds a sample's own parse by about this much for each column.
 PARSE_SHORTFALL_BITS = 0.03
 #: Below this reporting threshold, hits are too near to the noise for any filter to be tightened.
 LEAST_TIGHTENED_BITS = 24
 #: The share of the samples nearest to the threshold that one filter may lose beyond what the preset does.
 TIGHTENING_LOSS = 0.02
+#: Real relatives owe more to their pairs than samples do. So P-values are raised by these powers of 2: by default,
+#: under --rfam, and again for the glocal filter.
+MARGIN_BITS, RFAM_MARGIN_BITS, GLOCAL_MARGIN_BITS = 4.0, 0.1, 4.0
 #: Stricter filters would save no time, and would lose hits that a long insertion breaks in two.
 STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5, glocal=2e-5)
 #: The default buys no share above AIM. Below LOW_SHARE it warns, and a loss there counts this many times more.

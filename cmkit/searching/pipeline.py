@@ -8,7 +8,7 @@ from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.envelopes import Envelopes, Placement, glocal_forward_filter, strong_local_hits
-from cmkit.filters.joining import completed, with_room
+from cmkit.filters.joining import completed
 from cmkit.filters.stems import least_estimate, stem_filter
 from cmkit.filters.tables import FilterTables
 from cmkit.filters.tuning import Limits
@@ -28,6 +28,7 @@ from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
 from cmkit.searching.scoring import Candidate
+from cmkit.searching.second_look import mostly_within, remainders, roomy_envelopes
 
 _PLACEMENTS = {
     PASS_WHOLE: Placement("near_glocal"),
@@ -72,9 +73,9 @@ def search_batch(
     # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
     parts = strong_local_hits(query.filters, batch, strong, limits.strong, min_bits)
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
-        for region in scoring.roomy_regions(query, codes, _roomy_envelopes(query, batch, found, parts, min_bits)):
+        for region in scoring.roomy_regions(query, codes, roomy_envelopes(query, batch, found, parts, min_bits)):
             found += scoring.scored(region, min_bits)
-    for region in scoring.regions(query, codes, _remainders(batch, found, min_bits), PASS_WHOLE):
+    for region in scoring.regions(query, codes, remainders(batch, found, min_bits), PASS_WHOLE):
         found += scoring.scored(region, min_bits)
 
     # 8. What no HMM can see: the model scans the whole batch, or what a coarse CYK of it leaves.
@@ -153,9 +154,7 @@ def _glocal_stages(
             filters, codes, Envelopes(envelopes, cores.bits), placement, least_bits, null3=settings.null3
         )
         kept = expected >= least_bits
-        kept &= ~_mostly_within(
-            cores.windows, [one for one in known if one.is_whole or one.pass_number == pass_number != PASS_WHOLE]
-        )
+        kept &= ~mostly_within(cores.windows, known)
         passed["stem filter"] += int(kept.sum())
         if not kept.any():
             continue
@@ -169,58 +168,3 @@ def _glocal_stages(
             for region in scoring.regions(query, codes, envelope[None], pass_number):
                 found += scoring.scored(region, min_bits, own)
     return found
-
-
-def _mostly_within(windows: Windows, hits: list[Candidate]) -> np.ndarray:
-    """Whether the hit that holds each window's middle has most of the window."""
-    if not hits:
-        return np.zeros(len(windows), dtype=np.bool_)
-    starts, ends = np.array(sorted(one[:2] for one in hits)).T
-    own = np.maximum(starts.searchsorted((windows[:, START] + windows[:, END]) // 2, "right") - 1, 0)
-    shared = np.minimum(ends[own], windows[:, END]) - np.maximum(starts[own], windows[:, START])
-    return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
-
-
-def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
-    """Round the promising hits and the strong local ones that no hit explains."""
-    model, promising = query.model, scoring.promising_bits(query, min_bits)
-    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
-    spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
-    hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
-    is_whole = np.array([one.is_whole for one in best], dtype=np.bool_)
-    # Nothing can be added to a hit that is all of its chunk.
-    is_open = (hits[:, START] > batch.edges[hits[:, 2]] + tuning.NEAR_EDGE) | (
-        hits[:, END] < batch.edges[hits[:, 2] + 1] - tuning.NEAR_EDGE
-    )
-    is_open &= ~is_whole | (model.length <= tuning.LONG_COLUMNS)
-    parts = np.concatenate([hits[is_open], strong[~_mostly_within(strong, best)]])
-    return with_room(
-        parts,
-        hits[is_whole],
-        batch,
-        model.length,
-        min(max(model.window, tuning.LEAST_INSERTION), tuning.MOST_INSERTION),
-    )
-
-
-def _remainders(batch: Batch, found: list[Candidate], min_bits: float) -> Windows:
-    """What a better hit leaves of a wanted one that it overlaps, if that is most of it. It may be a hit by itself."""
-    wanted = [one for one in found if one.score_bits >= min_bits and one.pass_number == PASS_WHOLE]
-    kept = scoring.best_of(found) if len(wanted) > 1 else wanted
-    if len(wanted) < 2:
-        return np.empty((0, 3), dtype=np.int64)
-    starts, ends = np.array(sorted(one[:2] for one in kept)).T
-    rows = set()
-    for start, end in {one[:2] for one in wanted}:
-        middle = (start + end) // 2
-        after = int(ends.searchsorted(middle, "right"))
-        if after == len(starts) or starts[after] > middle:
-            left = max(start, ends[after - 1]) if after else start
-            rows.add(
-                (
-                    left,
-                    min(end, starts[after]) if after < len(starts) else end,
-                    batch.edges.searchsorted(middle, "right") - 1,
-                )
-            )
-    return np.array(sorted(rows), dtype=np.int64).reshape(-1, 3)

@@ -67,7 +67,7 @@ def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cas
     if settings.p_values or settings.preset == "mid" or hmm_only:
         return fit.as_given(limits)
     if settings.preset == "rfam":
-        return fit.tightened(limits, tuning.TIGHTENING_LOSS)
+        return fit.tightened(limits, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
     return fit.best_buy(limits, tuning.PRICE)
 
 

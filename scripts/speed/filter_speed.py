@@ -14,6 +14,7 @@ import click
 import numpy as np
 
 from cmkit.filters.batch import Batch
+from cmkit.filters.digest import Digest
 from cmkit.filters.envelopes import Placement, run_forward
 from cmkit.filters.tables import FilterTables
 from cmkit.filters.windows import gapped_filter, ungapped_filter, whole
@@ -40,7 +41,7 @@ def main(models: str, ghz: float) -> None:
         windows = whole(filters, batch)
         residues = int((windows[:, 1] - windows[:, 0]).sum())
         for name, scanned, work in (
-            ("ungapped", RESIDUES, partial(ungapped_filter, filters, batch, 0.01, near=False)),
+            ("ungapped", RESIDUES, partial(ungapped_filter, Digest(model), batch, 0.01)),
             ("gapped", residues, partial(gapped_filter, filters, batch, windows, 0.01, near=False)),
             ("Forward", residues, partial(run_forward, filters, codes, windows, Placement("glocal"), 1e-3)),
         ):

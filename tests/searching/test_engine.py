@@ -17,6 +17,7 @@ from cmkit.api.inputs import as_chunks
 from cmkit.api.search import scan, search
 from cmkit.chunks import Chunk
 from cmkit.errors import CmkitError, InputError
+from cmkit.filters.digest import Digest
 from cmkit.searching import engine, worker
 from cmkit.searching.batching import overlapping, pack
 from cmkit.searching.engine import Engine
@@ -37,7 +38,9 @@ def facts(hits):
 
 
 def run(families, targets, **options):
-    results = Engine([model(family) for family in families], SearchSettings(**options)).by_model(as_chunks(targets))
+    results = Engine([Digest(model(family)) for family in families], SearchSettings(**options)).by_model(
+        as_chunks(targets)
+    )
     return [hit for result in results for hit in result.hits]
 
 
@@ -114,7 +117,7 @@ def test_scan_reports_a_target_long_before_the_stream_ends():
             taken.append(number)
             yield from as_chunks(sequences(x=letters))
 
-    result = next(Engine([model("clover")], SearchSettings(step=200, cpu=0)).by_target(targets()))
+    result = next(Engine([Digest(model("clover"))], SearchSettings(step=200, cpu=0)).by_target(targets()))
     assert result.hits and len(taken) < 50
 
 
@@ -150,13 +153,15 @@ def test_scan_sets_the_filters_for_each_target(monkeypatch):
     seen = []
 
     def spy(self, task):
-        seen.append((task.z_mb, np.diff(task.batch.edges).tolist()))
+        seen.extend(
+            (cascade.limits.stem_bits, np.diff(task.batch.edges).tolist()) for cascade, _ in task.models.values()
+        )
         return []
 
     monkeypatch.setattr(worker.Worker, "__call__", spy)
-    targets = sequences(a="N" * 100, b="N" * 1000, c="N" * 999)
-    list(scan([model("arm")] * 1000, targets, cpu=0))
-    assert seen == [(1, [100, 999, 999, 100])] * 1000 + [(2, [1000, 1000])] * 1000
+    targets = sequences(a="N" * 100, b="N" * 100_000, c="N" * 99_999)
+    list(scan([model("arm")] * 10, targets, cpu=0))
+    assert seen == [(7, [100, 100])] * 10 + [(7, [99_999] * 2)] * 10 + [(12, [100_000] * 2)] * 10
 
 
 def test_thresholds_and_overlap_removal():

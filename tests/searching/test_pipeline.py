@@ -8,12 +8,14 @@ import pytest
 
 from cmkit.alphabet import encode
 from cmkit.filters.batch import Batch
+from cmkit.filters.digest import Digest
 from cmkit.filters.envelopes import Placement
 from cmkit.filters.stems import estimates
 from cmkit.filters.tables import FilterTables
 from cmkit.model.parse import MATCH, placement
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_BOTH, PASS_HMM
-from cmkit.searching.pipeline import filter_limits, search_batch
+from cmkit.searching.pipeline import search_batch as search_stages
+from cmkit.searching.planning import fitted_cascade, preset_limits
 from cmkit.searching.query import Query
 from cmkit.searching.settings import SearchSettings as Settings
 
@@ -25,9 +27,13 @@ def batch_of(*rows, ends=True):
     return Batch(encode("".join(rows)), edges, flags, flags)
 
 
+def search_batch(query, batch, z_mb, min_bits):
+    return search_stages(query, batch, fitted_cascade(query.digest, query.settings, z_mb), min_bits)
+
+
 def search(rows, settings=PRESETS[0][0], z_mb=2, family="clover", ends=True):
     """The matches that no better one overlaps, by start."""
-    matches = search_batch(Query(planted.model(family), settings), batch_of(*rows, ends=ends), z_mb, 18.0)[0]
+    matches = search_batch(Query(Digest(planted.model(family)), settings), batch_of(*rows, ends=ends), z_mb, 18.0)[0]
     kept = []
     for match in sorted(matches, key=lambda match: -match.score_bits):
         if all(match.end <= other.start or match.start >= other.end for other in kept):
@@ -73,7 +79,7 @@ def test_a_piece_has_the_same_fate_among_others(settings, z_mb):
     rng = np.random.default_rng(3)
     text = "".join(planted.member("clover", rng, 0.3) + planted.random_rna(40, rng) for _ in range(12))
     rows = [text[start:end] for start, end in pairwise([0, 0, 1, *range(50, 1300, 53)])]
-    query, together = Query(planted.model("clover"), settings), batch_of(*rows)
+    query, together = Query(Digest(planted.model("clover")), settings), batch_of(*rows)
     matches, stages = search_batch(query, together, z_mb, 12.0)
     alone = [search_batch(query, batch_of(row), z_mb, 12.0) for row in rows]
     assert matches and +stages == sum((counts for _, counts in alone), start=stages - stages)
@@ -84,7 +90,7 @@ def test_a_piece_has_the_same_fate_among_others(settings, z_mb):
 
 @pytest.mark.parametrize("unit", ["N", "A", "AU", "GGGGCC", "RY"])
 def test_repeats_never_reach_the_covariance_model(unit):
-    matches, stages = search_batch(Query(planted.model("clover"), Settings()), batch_of(unit * 20_000), 2, 0.0)
+    matches, stages = search_batch(Query(Digest(planted.model("clover")), Settings()), batch_of(unit * 20_000), 2, 0.0)
     assert not matches and not stages["stem filter"]
 
 
@@ -131,5 +137,5 @@ def test_which_models_use_the_hmm_alone():
 
 def test_given_thresholds_replace_those_of_their_own_mode():
     settings = Settings(p_values={"F1": 0.5, "hmmF1": 0.25, "F6": 0.01})
-    assert [filter_limits(settings, 2, hmm_only).ungapped for hmm_only in (False, True)] == [0.5, 0.25]
-    assert filter_limits(settings, 2, False).stem_bits == -np.inf
+    assert [preset_limits(settings, 2, hmm_only).ungapped for hmm_only in (False, True)] == [0.5, 0.25]
+    assert preset_limits(settings, 2, False).stem_bits == -np.inf

@@ -11,7 +11,7 @@ from cmkit.building.settings import BuildSettings
 from cmkit.dp.scan import ExactScan, Scan, spans
 from cmkit.filters.batch import Batch
 from cmkit.kernels.scan.hits import SCORE
-from cmkit.searching.scan import scan_batch, scans_of
+from cmkit.searching.scan import Scans
 from cmkit.searching.settings import SearchSettings
 from cmkit.sequences import Alignment
 
@@ -19,6 +19,10 @@ from cmkit.sequences import Alignment
 def batch_of(*chunks):
     flags = np.ones(len(chunks), dtype=bool)
     return Batch(encode("".join(chunks)), np.cumsum([0, *map(len, chunks)]), flags, flags)
+
+
+def scan_batch(scans, batch, min_bits):
+    return scans.hits(batch.codes, batch.chunks(), min_bits)
 
 
 def places(matches):
@@ -49,7 +53,7 @@ def test_hits_and_scores_are_infernals(flags, infernal, cmkit_cli, tmp_path):
 @pytest.mark.parametrize("preset", ["max", "nohmm"])
 def test_no_hit_crosses_the_edge_of_a_chunk(preset):
     gene = planted.member("clover", np.random.default_rng(1))
-    scans = scans_of(planted.model("clover"), SearchSettings(preset=preset))
+    scans = Scans(planted.model("clover"), SearchSettings(preset=preset))
     assert places(scan_batch(scans, batch_of("AC", gene, gene, "G"), 30.0)) == [(2, 71), (71, 140)]
     halves = places(scan_batch(scans, batch_of(gene[:25], gene[25:]), 5.0))
     assert halves and all(end <= 25 or start >= 25 for start, end in halves)
@@ -60,7 +64,7 @@ def test_long_runs_of_n_are_skipped_and_their_neighbours_found(monkeypatch):
     gene, scanned, candidates = planted.member("clover", np.random.default_rng(1)), [], Scan.candidates
     monkeypatch.setattr(Scan, "candidates", lambda self, *args: scanned.append(len(args[0])) or candidates(self, *args))
     batch = batch_of(gene + "N" * 100_000 + gene + "N" * 50_000, "N" * 50_000 + gene)
-    matches = scan_batch(scans_of(planted.model("clover"), SearchSettings(preset="max")), batch, 20.0)
+    matches = scan_batch(Scans(planted.model("clover"), SearchSettings(preset="max")), batch, 20.0)
     assert places(matches) == [(0, 69), (100_069, 100_138), (200_138, 200_207)]
     assert sum(scanned) < 3000
 

@@ -6,6 +6,7 @@ import pytest
 import cmkit
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.tables import Ends, Tables
+from cmkit.filters.digest import Digest
 from cmkit.kernels.cm.inside import BITS
 from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE
@@ -29,10 +30,9 @@ def junk(length, seed=0):
 
 def score(model, codes, pass_number=PASS_WHOLE, min_bits=15, **settings):
     regions = scoring.regions(
-        Query(model, SearchSettings(**settings)), codes, np.array([[0, len(codes), 0]]), pass_number
+        Query(Digest(model), SearchSettings(**settings)), codes, np.array([[0, len(codes), 0]]), pass_number
     )
-    screened = ((region, scoring.screen(region, min_bits)) for region in regions)
-    return [match for region, reach in screened if reach for match in scoring.final_matches(region, reach, min_bits)]
+    return [one.match() for region in regions for one in scoring.scored(region, min_bits) if one.score_bits >= min_bits]
 
 
 @pytest.mark.parametrize("glocal", [False, True])

@@ -35,6 +35,7 @@ def draw_samples(
     transitions: Floats,
     transition_bits: Floats,
     emission_bits: Floats,
+    pairing_bits: Floats,
     null: Floats,
     exponents: Floats,
     generator: NDArray[np.uint64],
@@ -46,13 +47,16 @@ def draw_samples(
 ) -> None:
     """Write sample n to codes[n, : lengths[n]], and its score to bits[n]. One that outgrows its row is drawn again.
 
-    Each residue or pair is drawn in proportion to its null probability times its odds raised to exponents[n]: below 1
-    gives remote members, above 1 typical ones. The score is that of the model as it is. states: int64[M, 3];
-    transitions: [M, 6]; emission_bits: [M, 16]; generator: uint64[1]. Work space: `tilted`, float64[M, 17] with NaN in
-    its last column, and `pending`, longer than the bifurcations plus a row of `codes`. After 16 draws, a sample is cut.
+    Each residue or pair is drawn in proportion to its null probability times its odds raised to exponents[n, 0]: below
+    1 gives remote members, above 1 typical ones. The part of a pair's bits that its two bases do not have alone,
+    `pairing_bits`, has exponents[n, 1] instead. The score is that of the model as it is. After 16 draws, one is cut.
+
+    states: int64[M, 3]; transitions: [M, 6]; emission_bits: [M, 16]; generator: uint64[1]. Work space: `tilted`,
+    float64[M, 18] of NaN, and `pending`, longer than the bifurcations plus a row of `codes`.
     """
     room = codes.shape[1]
     for sample in range(len(exponents)):
+        exponent, pairing = exponents[sample, 0], exponents[sample, 1] - exponents[sample, 0]
         for _ in range(16):
             # States still to visit, and as negative numbers the residues still to be emitted on the right.
             pending[0], depth, length, emitted, score = 0, 1, 0, 0, 0.0
@@ -71,11 +75,13 @@ def draw_samples(
                     continue
                 if kind != D and kind != S:
                     count = 16 if kind == MP else 4
-                    if tilted[v, 16] != exponents[sample]:
-                        tilted[v, 16] = exponents[sample]
+                    if tilted[v, 16] != exponent or tilted[v, 17] != pairing:
+                        tilted[v, 16], tilted[v, 17] = exponent, pairing
                         for one in range(count):
                             chance = null[one & 3] * (null[one >> 2] if kind == MP else 1.0)
-                            tilted[v, one] = chance * np.exp2(exponents[sample] * emission_bits[v, one])
+                            tilted[v, one] = chance * np.exp2(
+                                exponent * emission_bits[v, one] + pairing * pairing_bits[v, one]
+                            )
                     drawn = _draw(tilted[v], count, generator)
                     score += emission_bits[v, drawn]
                     if kind == MP or kind == MR or kind == IR:

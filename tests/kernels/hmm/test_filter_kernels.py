@@ -8,11 +8,12 @@ import pytest
 
 from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior, score_random
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
-from cmkit.kernels.hmm import seeds as filter_seeds
 from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
+from cmkit.kernels.hmm.gapped import banded_peaks, gapped_peaks, gapped_seeds
 from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.stems import stem_bits
+from cmkit.kernels.hmm.ungapped import ungapped_seeds
 from cmkit.kernels.hmm.windows import merge
 from cmkit.model.cm import FilterHMM, Tail
 
@@ -140,7 +141,7 @@ def test_scores_for_calibration(kind):
 
 def covered(windows, length):
     marks = np.zeros(length, dtype=bool)
-    for start, end, _ in windows:
+    for start, end, *_ in windows:
         marks[start:end] = True
     return marks
 
@@ -155,10 +156,10 @@ def seed_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ungapped_seeds_are_the_best_segments_of_each_piece(seed):
+def test_ungapped_seeds_are_the_best_segments_of_each_chunk(seed):
     profile, rows, reach = seed_case(seed)
     (codes, edges, _), table, threshold = laid_out(rows), profile.ungapped_table, 22 + 4 * seed
-    expected = np.zeros(len(codes), dtype=bool)
+    expected = set()
     for start, row in zip(edges, rows, strict=False):
         for diagonal in range(-2 * len(table), len(row)):
             score, best = 0, (0, 0)
@@ -166,11 +167,14 @@ def test_ungapped_seeds_are_the_best_segments_of_each_piece(seed):
                 if 0 <= i < len(row) - 1:
                     is_plain = max(row[i : i + 2]) < 4
                     score = max(score + (int(table[step, 4 * row[i] + row[i + 1]]) if is_plain else 0), 0)
-                    best = max(best, (score, i))
+                    best = max(best, (score, i, 2 * step))
             if best[0] >= threshold:
-                expected[start + best[1]] = True
-    found = filter_seeds.ungapped_seeds(codes, edges, table, threshold, reach)
-    assert expected.any() and (covered(found, len(codes)) == expected).all()
+                expected.add((start + best[1], best[2]))
+    found = {(residue, column) for residue, column, _ in ungapped_seeds(codes, edges, table, threshold).tolist()}
+    assert expected and found <= expected
+    # A seed is left out only for one that is all but the same.
+    for residue, column in expected - found:
+        assert any(abs(column - k) <= 4 and 0 < residue - column - (i - k) <= 4 for i, k in found)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -188,10 +192,25 @@ def test_gapped_seeds_are_the_residues_where_viterbi_reaches_the_threshold(seed)
                 insert_open, insert_extend, delete_open, delete_extend = column[16::4]
                 insert[k] = max(match + insert_open, insert[k] + insert_extend, 0)
                 delete, top = max(match + delete_open, delete + delete_extend, 0), max(top, match)
-            expected.append(top >= threshold)
+            expected.append(top)
     windows = windows[windows[:, 1] > windows[:, 0]]
-    found = filter_seeds.gapped_seeds(codes, edges, windows, profile.gapped_table, threshold, reach)
-    assert any(expected) and covered(found, len(codes)).tolist() == expected
+    found = gapped_seeds(codes, edges, windows, profile.gapped_table, threshold, reach)
+    assert len(found) and covered(found, len(codes)).tolist() == [top >= threshold for top in expected]
+    assert found[:, 3].max() == max(expected)
+    peaks = [max(expected[start:end]) for start, end, _ in windows]
+    assert gapped_peaks(codes, windows, profile.gapped_table).tolist() == peaks
+
+
+@pytest.mark.parametrize(("inserted", "is_joined"), [(0, True), (9, True), (30, False)])
+def test_a_banded_alignment_crosses_only_short_gaps_and_no_edge(inserted, is_joined):
+    profile = random_profile(24, np.random.default_rng(3), 0.1)
+    consensus, table = profile.match_bits[:, :4].argmax(axis=1).astype(np.uint8), profile.gapped_table.copy()
+    table[:, 16:24] = table[:, 15:16] = -1
+    row = np.concatenate([consensus[4:12], np.full(inserted, 15, dtype=np.uint8), consensus[12:20]])
+    codes, edges, windows = laid_out([consensus[:4], row, consensus[20:], consensus[4:12]])
+    whole, half = gapped_peaks(codes, windows[[1, 3]], table)
+    (banded,) = banded_peaks(codes, edges, np.array([[4, 4, 1]]), table, 0, 24, 12)
+    assert whole > half + 10 and (banded == whole if is_joined else half <= banded < half + 10)
 
 
 def test_the_gapped_table_scores_an_alignment_with_both_kinds_of_gap():
@@ -203,7 +222,7 @@ def test_the_gapped_table_scores_an_alignment_with_both_kinds_of_gap():
     free = profile.local_ends._replace(entries=np.ones(40), exits=np.ones(40))
     units = UNITS_PER_BIT * math.log2(plain_endings(profile, free, codes, combine=max).max())
     seeds = [
-        filter_seeds.gapped_seeds(codes, edges, windows, profile.gapped_table, round(limit), profile.reach(50))
+        gapped_seeds(codes, edges, windows, profile.gapped_table, round(limit), profile.reach(50))
         for limit in (units - 8, units + 8)
     ]
     assert [len(found) for found in seeds] == [1, 0]
@@ -226,7 +245,7 @@ def test_each_tandem_copy_has_its_own_envelope(gap):
         forward(codes, windows, profile.forward_table("glocal", back), 2**-10, False, back, NO_TAPS)
         for back in (False, True)
     )
-    found, bits = envelopes(windows, ending, beginning, offsets, 2**-10)
+    found, bits = envelopes(windows, ending, beginning, offsets, 2**-10, 0.2, 0.01)
     starts = np.arange(30) * (40 + gap)
     assert len(found) == 30 and bits.min() > 30
     assert (found[:, 0] <= starts).all() and (found[:, 1] >= starts + 40).all()

@@ -1,0 +1,66 @@
+"""Where the covariance model looks again, given the hits that it has found so far."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmkit.filters import tuning
+from cmkit.filters.batch import Batch
+from cmkit.filters.joining import with_room
+from cmkit.kernels.hmm.windows import END, START, Windows
+from cmkit.searching import scoring
+from cmkit.searching.matches import PASS_WHOLE
+from cmkit.searching.query import Query
+from cmkit.searching.scoring import Candidate
+
+
+def mostly_within(windows: Windows, hits: list[Candidate]) -> NDArray[np.bool_]:
+    """Whether the hit that holds each window's middle has most of the window."""
+    if not hits:
+        return np.zeros(len(windows), dtype=np.bool_)
+    starts, ends = np.array(sorted(one[:2] for one in hits)).T
+    own = np.maximum(starts.searchsorted((windows[:, START] + windows[:, END]) // 2, "right") - 1, 0)
+    shared = np.minimum(ends[own], windows[:, END]) - np.maximum(starts[own], windows[:, START])
+    return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
+
+
+def roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
+    """Round the promising hits and the strong local ones that no hit explains."""
+    model, promising = query.model, scoring.promising_bits(query, min_bits)
+    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
+    spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
+    hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
+    is_whole = np.array([one.is_whole for one in best], dtype=np.bool_)
+    # Nothing can be added to a hit that is all of its chunk.
+    is_open = (hits[:, START] > batch.edges[hits[:, 2]] + tuning.NEAR_EDGE) | (
+        hits[:, END] < batch.edges[hits[:, 2] + 1] - tuning.NEAR_EDGE
+    )
+    is_open &= ~is_whole | (model.length <= tuning.LONG_COLUMNS)
+    parts = np.concatenate([hits[is_open], strong[~mostly_within(strong, best)]])
+    return with_room(
+        parts,
+        batch,
+        model.length,
+        min(max(model.window, tuning.LEAST_INSERTION), tuning.MOST_INSERTION),
+    )
+
+
+def remainders(batch: Batch, found: list[Candidate], min_bits: float) -> Windows:
+    """What a better hit leaves of a wanted one that it overlaps, if that is most of it. It may be a hit by itself."""
+    wanted = [one for one in found if one.score_bits >= min_bits and one.pass_number == PASS_WHOLE]
+    if len(wanted) < 2:
+        return np.empty((0, 3), dtype=np.int64)
+    starts, ends = np.array(sorted(one[:2] for one in scoring.best_of(found))).T
+    rows = set()
+    for start, end in {one[:2] for one in wanted}:
+        middle = (start + end) // 2
+        after = int(ends.searchsorted(middle, "right"))
+        if after == len(starts) or starts[after] > middle:
+            left = max(start, ends[after - 1]) if after else start
+            rows.add(
+                (
+                    left,
+                    min(end, starts[after]) if after < len(starts) else end,
+                    batch.edges.searchsorted(middle, "right") - 1,
+                )
+            )
+    return np.array(sorted(rows), dtype=np.int64).reshape(-1, 3)

@@ -1,0 +1,164 @@
+"""Hits that filters are prone to lose: remote, interrupted, or with little but their structure. All are seeded."""
+
+import logging
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import planted
+import pytest
+
+import cmkit
+from cmkit.api.search import Search
+from cmkit.dp.matrix import Matrix
+from cmkit.dp.tables import Ends, Tables
+from cmkit.filters import tuning
+from cmkit.filters.digest import Digest
+from cmkit.searching.planning import Plan, fitted_cascade
+from cmkit.searching.settings import SearchSettings
+
+LARGE = {"search_space_mb": 1000, "strand": 1, "alignments": False, "truncated": False, "cpu": 1}
+
+
+@cache
+def hairpins():
+    """A family of two helices with no conserved sequence to speak of."""
+    rng, structure = np.random.default_rng(0), "<<<<<<<<<<<<.....>>>>>>>>>>>>...<<<<<<<<<<....>>>>>>>>>>"
+    rows = []
+    for _ in range(40):
+        one, other, loops = (planted.random_rna(length, rng) for length in (12, 10, 12))
+        rows.append(
+            f"{one}{loops[:5]}{planted.reverse_complement(one)}{loops[5:8]}{other}{loops[8:]}{planted.reverse_complement(other)}"
+        )
+    seed = cmkit.Alignment([f"s{n}" for n in range(40)], rows, {"ID": "hairpins"}, {"SS_cons": structure})
+    return replace(cmkit.build(seed, calibrate=False), calibrations=planted.CALIBRATIONS)
+
+
+def in_flanks(genes, rng):
+    return planted.sequences(
+        **{f"s{n}": planted.random_rna(60, rng) + gene + planted.random_rna(60, rng) for n, gene in enumerate(genes)}
+    )
+
+
+def best_scores(model, targets, **options):
+    hits = Search(model, SearchSettings(**LARGE | options)).by_model(targets)[0].hits
+    return {hit.target.name: hit.score_bits for hit in reversed(hits)}
+
+
+def samples_of(model, count):
+    rows = cmkit.emit(model, count=count, seed=1).rows
+    return in_flanks([row.upper().replace("-", "").replace(".", "") for row in rows], np.random.default_rng(1))
+
+
+@pytest.mark.parametrize(("options", "least"), [({}, 0.98), ({"preset": "rfam"}, 0.8)])
+def test_remote_members_with_all_their_pairs_are_found_above_a_cutoff(options, least):
+    model, rng = planted.model("clover"), np.random.default_rng(2)
+    targets = in_flanks([planted.member("clover", rng, rng.uniform(0.3, 0.6)) for _ in range(120)], rng)
+    exact, found = (best_scores(model, targets, score_bits=45, **own) for own in ({"preset": "nohmm"}, options))
+    assert 30 < len(exact) < 110 and len(found) >= least * len(exact)
+    assert found == pytest.approx({name: exact[name] for name in found}, abs=0.2)
+
+
+def test_a_member_with_a_long_insertion_gets_the_score_that_it_has_without_bands():
+    model, rng = planted.model("clover"), np.random.default_rng(3)
+    genes = [planted.member("clover", rng) for _ in range(40)]
+    places = rng.integers(1, 68, len(genes))
+    targets = in_flanks(
+        [
+            gene[:at] + planted.random_rna(rng.integers(20, 200), rng) + gene[at:]
+            for gene, at in zip(genes, places, strict=True)
+        ],
+        rng,
+    )
+    exact = best_scores(replace(model, window=300), targets, score_bits=30, preset="max")
+    found = best_scores(model, targets, score_bits=30)
+    assert len(exact) > 35 and found.keys() == exact.keys()
+    assert sum(found[name] < bits - 1 for name, bits in exact.items()) <= 2
+
+
+def test_a_model_of_little_but_structure_keeps_its_hits_and_states_its_share():
+    model, targets = hairpins(), samples_of(hairpins(), 200)
+    exact = best_scores(model, targets, score_bits=25, preset="nohmm")
+    for options, least in (({"preset": "rfam"}, 0.0), ({}, 0.9), ({"sensitivity": 0.99}, 0.98)):
+        search = Search(model, SearchSettings(**LARGE | options, score_bits=25))
+        share = len({hit.target.name for hit in search.by_model(targets)[0].hits} & exact.keys()) / len(exact)
+        assert share >= least and search.shares[0] == pytest.approx(share, abs=0.1)
+        assert least or share < 0.7
+
+
+def test_models_for_which_the_default_keeps_too_little_are_named_once(caplog, monkeypatch):
+    monkeypatch.setattr(tuning, "PRICE", 1.0)
+    models, target = [hairpins(), planted.model("clover")], planted.sequences(x="ACGU" * 10)
+    for options, count in (({}, 1), ({"sensitivity": 0.5}, 0), ({"preset": "rfam"}, 0)):
+        caplog.clear()
+        with caplog.at_level(logging.WARNING):
+            list(cmkit.scan(models, target, **LARGE | options))
+        assert [("hairpins (" in line, "clover" in line, "--sensitivity" in line) for line in caplog.messages] == [
+            (True, False, True)
+        ] * count
+
+
+def test_a_high_threshold_tightens_the_filters_and_a_full_share_removes_them():
+    def cascade(**options):
+        return fitted_cascade(Digest(planted.model("clover")), SearchSettings(**options), 20)
+
+    low, high, lax = cascade(), cascade(score_bits=80), cascade(score_bits=80, sensitivity=0.5)
+    assert (
+        lax.limits.ungapped <= high.limits.ungapped < low.limits.ungapped / 10
+        and high.limits.gapped < low.limits.gapped / 10
+    )
+    assert cascade(sensitivity=1).exhaustive and not cascade(score_bits=60, p_values={"F1": 0.3}).word_threshold
+
+
+def test_without_any_filter_the_scores_are_those_of_nohmm():
+    model, targets = hairpins(), samples_of(hairpins(), 30)
+    unfiltered = best_scores(model, targets, score_bits=12, p_values=dict.fromkeys(("F1", "F2", "F3", "F4"), 1.0))
+    assert len(unfiltered) > 25 and unfiltered == best_scores(model, targets, score_bits=12, preset="nohmm")
+
+
+def test_max_finds_a_hit_that_rests_on_a_long_local_end():
+    model, rng = replace(planted.model("arm"), window=400), np.random.default_rng(5)
+    gene = planted.member("arm", rng, 0)
+    target = planted.sequences(x=gene[:4] + planted.random_rna(300, rng) + gene[13:])
+    (hit, *_) = cmkit.search(model, target, preset="max", score_bits=5, strand=1)
+    exact = Matrix(Tables(model, True), target[0].codes, Ends(False, False)).best_parses(
+        cyk=False, floor_bits=0, omega=model.null3_omega
+    )
+    assert hit.score_bits == pytest.approx(exact[:, 0].max(), abs=0.02)
+
+
+def test_a_hit_beside_a_better_one_is_not_lost_to_their_overlap():
+    model, rng = planted.model("clover"), np.random.default_rng(6)
+    genes = [planted.member("clover", rng, 0.05) for _ in range(2)]
+    targets = planted.sequences(**{f"s{cut}": genes[0] + genes[1][cut:] for cut in range(4, 20, 3)})
+    assert len(cmkit.search(model, targets, score_bits=25, **LARGE)) == 2 * len(targets)
+
+
+def test_an_index_finds_what_the_scan_does_and_pressing_changes_nothing(tmp_path, monkeypatch):
+    models = [
+        replace(planted.model(name), name=f"{name}{n}", cutoffs={"GA": 70.0})
+        for name in ("clover", "arm")
+        for n in range(2)
+    ]
+    targets = planted.sequences(x=planted.genome(["clover"] * 8, 7)[0])
+    cmkit.write_models(models, path := tmp_path / "m.cm")
+
+    def facts():
+        hits = cmkit.search(path, targets, cutoff="GA", search_space_mb=100)
+        return [(hit.model.name, hit.start, hit.end, hit.strand, hit.score_bits) for hit in hits]
+
+    scanned = facts()
+    monkeypatch.setattr(tuning, "LEAST_INDEXED_MODELS", 2)
+    assert Plan(list(map(Digest, models)), SearchSettings(cutoff="GA"), 20).indexed
+    assert len(scanned) >= 16 and facts() == scanned
+    cmkit.press_models(path)
+    assert facts() == scanned
+
+
+def test_a_short_query_loads_only_the_models_that_it_seeds(tmp_path):
+    cmkit.write_models([planted.model("plain"), planted.model("clover")], path := tmp_path / "m.cm")
+    cmkit.press_models(path)
+    search = Search(path, SearchSettings(preset="rfam", cutoff="GA", hmm_only=False))
+    (result,) = search.by_target(planted.sequences(x=planted.member("clover", np.random.default_rng(1))))
+    assert [hit.model.name for hit in result.hits] == ["clover"]
+    assert ["model" in vars(digest) for digest in search.digests] == [False, True]
