@@ -37,28 +37,21 @@ class Search:
             settings.report.check(digest)
         if self.clans and not any(digest.name in self.clans for digest in self.digests):
             logger.warning("%s names none of the models", "clans" if clans is self.clans else clans)
-        #: After a search: the share of each model's hits that the filters were expected to keep.
-        self.shares: list[float] = []
-
-    @property
-    def models(self) -> list[Model]:
-        """This loads them all."""
-        return [digest.model for digest in self.digests]
 
     def by_model(self, targets: Sequences, progress: Progress = lambda _: None) -> list[Result]:
         engine = Engine(self.digests, self.settings, progress)
         results = engine.by_model(as_chunks(targets))
-        self._note_shares(engine.shares)
+        self._warn_of(engine.shares)
         return results
 
     def by_target(self, targets: Sequences, progress: Progress = lambda _: None) -> Iterator[Result]:
         engine = Engine(self.digests, self.settings, progress)
         yield from engine.by_target(as_chunks(targets))
-        self._note_shares(engine.shares)
+        self._warn_of(engine.shares)
 
-    def _note_shares(self, shares: list[float]) -> None:
+    def _warn_of(self, shares: list[float]) -> None:
         """Whoever chose the filters knows that they lose hits. Whoever did not is told."""
-        self.shares, settings = shares, self.settings
+        settings = self.settings
         low = sorted(
             (share, digest.name) for share, digest in zip(shares, self.digests, strict=True) if share < LOW_SHARE
         )

@@ -51,8 +51,6 @@ class Outputs:
                 self._report.write(result, search.digests, hmm_only)
             if result.hits:
                 self._write_hits(search, result.hits)
-        if self._report and len(search.digests) > 1:
-            self._report.write_shares(search.digests, search.shares)
 
     def write_by_model(self, search: Search, results: list[Result]) -> None:
         self._open_table(search)

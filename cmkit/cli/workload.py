@@ -13,10 +13,12 @@ from pathlib import Path
 
 from cmkit.cli.main import program
 from cmkit.errors import CmkitError
+from cmkit.filters.tuning import LEAST_INDEXED_MODELS
 from cmkit.kernels.runtime import jit
 from cmkit.kernels.runtime.cache import Key
 
 #: Run in this order. A word that starts with @ is a file: one of `_write_inputs`, or one that an earlier line wrote.
+#: many.cm is family.cm as many times over as an index of words needs.
 COMMANDS = [
     "cmbuild --enone @family.cm @family.sto",
     "cmbuild --nocalibrate --infer-ss --wgsc @inferred.cm @family.sto",
@@ -26,6 +28,8 @@ COMMANDS = [
     "cmsearch --max @family.cm @members.fa",
     "cmsearch --nohmm --cyk @family.cm @members.fa",
     "cmsearch --hmmonly @family.cm @genome.fa",
+    "cmsearch --sensitivity 1 @family.cm @members.fa",
+    "cmsearch -T 100 -Z 1000 @many.cm @genome.fa",
     "cmpress @family.cm",
     "cmscan --rfam -T 30 @family.cm @genome.fa",
     "cmscan --mid @family.cm @members.fa",
@@ -95,6 +99,8 @@ def kernels_called(lines: Iterable[str]) -> list[Key]:
     with tempfile.TemporaryDirectory() as folder:
         _write_inputs(Path(folder))
         for line in lines:
+            if "@many.cm" in line:
+                Path(folder, "many.cm").write_text(Path(folder, "family.cm").read_text() * LEAST_INDEXED_MODELS)
             _run_silently([str(Path(folder, word[1:])) if word[0] == "@" else word for word in line.split()])
             if jit.unstorable:
                 raise CmkitError(jit.unstorable[0])

@@ -111,15 +111,7 @@ class Fit:
         if self._hmm_only:
             yield from ((Cascade(one), self._cost(one)) for one in (limits, *tuning.LOOSER_HMM_ONLY))
             return
-        first, loose, loosest = (
-            Limits(
-                *map(max, limits[:4], one[:4]),
-                min(limits.stem_bits, one.stem_bits),
-                max(limits.chance_hits, one.chance_hits),
-                limits.strong,
-            )
-            for one in tuning.LOOSER
-        )
+        first, loose, loosest = (_looser_of(limits, one) for one in tuning.LOOSER)
         cascades = [
             Cascade(limits),
             Cascade(first),
@@ -164,4 +156,10 @@ class Fit:
     def _passing(self, scores: NDArray[np.floating], limits: Limits) -> Passing:
         """Which of these samples pass all the filters of one HMM."""
         stem_bits = least_estimate(self._digest.calibrations, limits, self._min_bits)
-        return (scores[UNGAPPED:WORD].T >= [*(-math.log2(p_value) for p_value in limits[:4]), stem_bits]).all(axis=1)
+        return np.asarray(
+            (scores[UNGAPPED:WORD].T >= [*(-math.log2(p_value) for p_value in limits[:4]), stem_bits]).all(axis=1)
+        )
+
+
+def _looser_of(one: Limits, other: Limits) -> Limits:
+    return Limits._make(map(max, one, other))._replace(stem_bits=min(one.stem_bits, other.stem_bits))

@@ -30,7 +30,8 @@ def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
         models.append((first, end, ungapped_threshold(digest, cascade.limits.ungapped)))
         spans.append((2 * first, 2 * first + digest.length, cascade.word_threshold))
     room = int(1.01 * 4**WEIGHT * sum(word_rate(*member) for member in members)) + 1
-    return WordIndex(*list_postings(singles, np.array(spans), room), singles.T.copy(), table, owners, np.array(models))
+    starts, postings = list_postings(singles, np.array(spans), room)
+    return WordIndex(starts, postings, singles.T.copy(), table, owners, np.array(models))
 
 
 def indexed_filter(index: WordIndex, batch: Batch) -> list[Seeds]:

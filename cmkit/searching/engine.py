@@ -57,7 +57,7 @@ class Engine:
         self._plans: dict[float, Plan] = {}
         self._stages: list[Counter[str]] = [Counter() for _ in digests]
         #: Each model's least expected sensitivity in any tier so far.
-        self.shares, self._least_share = [1.0] * len(digests), 1.0
+        self.shares = [1.0] * len(digests)
 
     def by_model(self, chunks: Iterable[Chunk]) -> list[Result]:
         """The hits of each model. The search space is all the targets."""
@@ -70,7 +70,7 @@ class Engine:
                 by_model[found.model_number].append(found)
         residues *= len(self._settings.strands)
         return [
-            Result(digest.model, self._hits(finds, residues), count, residues, stages, share)
+            Result(digest.model, self._hits(finds, residues), count, residues, stages, [share])
             for digest, finds, stages, share in zip(self._digests, by_model, self._stages, self.shares, strict=True)
         ]
 
@@ -78,9 +78,7 @@ class Engine:
         """The hits of each target, as soon as it is done. The search space is that target, once for each model."""
         for target, finds in self._search(chunks, by_target=True):
             residues = target.length * len(self._settings.strands)
-            yield Result(
-                target, self._hits(finds, residues * len(self._digests)), 1, residues, Counter(), self._least_share
-            )
+            yield Result(target, self._hits(finds, residues * len(self._digests)), 1, residues, Counter(), self.shares)
 
     def _tier_of(self, spaces: Floats) -> Floats:
         sizes_mb = np.full(len(spaces), self._settings.filter_mb) if self._settings.filter_mb else spaces / 1e6
@@ -90,7 +88,6 @@ class Engine:
         if tier_mb not in self._plans:
             plan = self._plans[tier_mb] = Plan(self._digests, self._settings, tier_mb)
             self.shares = [min(share, cascade.share) for share, cascade in zip(self.shares, plan.cascades, strict=True)]
-            self._least_share = min(self.shares)
         return self._plans[tier_mb]
 
     def _search(self, chunks: Iterable[Chunk], by_target: bool) -> Iterator[tuple[Target, list[_Found]]]:

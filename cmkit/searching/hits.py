@@ -119,8 +119,8 @@ class Result:
     residues: int
     #: What passed each stage of the filters. Empty for a target, since short targets are filtered together.
     stages: Counter[str]
-    #: The share of a model's hits that the filters are expected to keep; for a target, the least of any model.
-    share: float
+    #: For the model, or each of those of a target: the share of its hits that the filters are expected to keep.
+    shares: list[float]
 
 
 def file_span(hit: Hit) -> tuple[int, int]:

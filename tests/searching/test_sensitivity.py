@@ -81,8 +81,9 @@ def test_a_model_of_little_but_structure_keeps_its_hits_and_states_its_share():
     exact = best_scores(model, targets, score_bits=25, preset="nohmm")
     for options, least in (({"preset": "rfam"}, 0.0), ({}, 0.9), ({"sensitivity": 0.99}, 0.98)):
         search = Search(model, SearchSettings(**LARGE | options, score_bits=25))
-        share = len({hit.target.name for hit in search.by_model(targets)[0].hits} & exact.keys()) / len(exact)
-        assert share >= least and search.shares[0] == pytest.approx(share, abs=0.1)
+        (result,) = search.by_model(targets)
+        share = len({hit.target.name for hit in result.hits} & exact.keys()) / len(exact)
+        assert share >= least and result.shares[0] == pytest.approx(share, abs=0.1)
         assert least or share < 0.7
 
 

@@ -125,7 +125,7 @@ class _StoredDigest(Digest):
             vars(self)[name] = np.ndarray(shape, kind, tables, offset)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> Model:  # type: ignore[override]
         from cmkit.formats.models.binary import parse_binary
 
         offset, size, checksum = self._record

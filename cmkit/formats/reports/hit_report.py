@@ -53,6 +53,7 @@ class Report:
     ) -> None:
         self._stream = stream
         self._style = style
+        self._shares: list[float] = []
         self._first_clock = self._last_clock = clock()
         self._heading = [*heading(banner, settings, label_width=38), ""]
 
@@ -70,14 +71,14 @@ class Report:
         if self._style.alignments:
             self._write(self._alignments(result.hits, by_target))
         self._write(_summary(result, models, hmm_only))
+        # A list of thousands of models is not repeated for every target.
+        if len(models) > 1 and result.shares is not self._shares:
+            self._shares = result.shares
+            self._write(
+                _row(f"  {model.name}", percent(share)) for model, share in zip(models, result.shares, strict=True)
+            )
         since, self._last_clock = self._last_clock, clock()
         self._write(["", f"# CPU time: {time_since(since)}", *([f"# {note}"] if note else []), "//"])
-
-    def write_shares(self, models: list[Digest], shares: list[float]) -> None:
-        """After the last target: the expected sensitivity of each model, which would be too long for every summary."""
-        width = max(len(model.name) for model in models)
-        rows = (f"#   {model.name:{width}} {percent(share):>4}" for model, share in zip(models, shares, strict=True))
-        self._write(["# Expected sensitivity of each model:", *rows])
 
     def finish(self) -> None:
         self._write(["[ok]", *([f"# Total CPU time:{time_since(self._first_clock)}"] if self._style.verbose else [])])
@@ -184,8 +185,11 @@ def _summary(result: Result, models: list[Digest], hmm_only: bool) -> Iterator[s
     else:
         rows = {"Query sequence(s)": (result.target_count, searched), "Target model(s)": model_row}
     rows |= {f"Windows passing the {stage}": (count, "") for stage, count in result.stages.items()}
-    least = "" if len(models) == 1 else ", least of any model"
-    rows[f"Expected sensitivity{least}"] = percent(result.share), ""
     rows[f"Total {'HMM' if hmm_only else 'CM'} hits reported"] = len(result.hits), ""
+    rows[f"Expected sensitivity{'' if len(models) == 1 else ', least of any model'}"] = percent(min(result.shares)), ""
     yield from (title, "-" * len(title))
-    yield from (f"{label + ':':50} {count:>15}{remark}" for label, (count, remark) in rows.items())
+    yield from (_row(label, count) + remark for label, (count, remark) in rows.items())
+
+
+def _row(label: str, figure: int | str) -> str:
+    return f"{label + ':':50} {figure:>15}"

@@ -71,7 +71,9 @@ def block_sums(_: Any, vector: Any) -> Any:
             return builder.sub(total, ir.Constant(wide, [8 * 128] * 4))
         total = ir.Constant(wide, None)
         for place in range(8):
-            total = builder.add(total, builder.sext(shuffle(builder, *arguments * 2, range(place, 32, 8)), wide))
+            total = builder.add(
+                total, builder.sext(shuffle(builder, arguments[0], arguments[0], range(place, 32, 8)), wide)
+            )
         return total
 
     return sums(vector), generate
