@@ -82,14 +82,18 @@ def align_each(
 
 
 def with_flank_inserts(model: AnyModel, opening: float, extending: float) -> AnyModel:
-    """The model with other probabilities of starting an insertion before or after it, and of going on with one."""
+    """The model with other probabilities of starting an insertion before or after it, and of going on with one.
+
+    As in Infernal 1.1.5, the first node's match state gets 3/4 of what is left, and its other states share the rest.
+    """
     transitions = model.transitions.copy()
     for state, to_inserts in enumerate(([opening, opening], [extending, opening], [extending])):
         if sum(to_inserts) >= 1:
             raise InputError("the probabilities of a flank's insertions add up to 1 or more.", "Give smaller ones.")
-        others = transitions[state, len(to_inserts) :]
-        others *= (1 - sum(to_inserts)) / (others.sum() or 1)
-        transitions[state, : len(to_inserts)] = to_inserts
+        others = model.tree.child_count[state] - len(to_inserts) - 1
+        onward = [0.75, *[0.25 / others] * others] if others else [1.0]
+        row = [*to_inserts, *((1 - sum(to_inserts)) * share for share in onward)]
+        transitions[state, : len(row)] = row
     return replace(model, transitions=transitions)
 
 

@@ -122,6 +122,6 @@ def test_flank_probabilities_replace_those_of_the_root(model):
     changed = job.with_flank_inserts(model, 0.1, 0.8).transitions
     assert [*changed[0, :2], *changed[1, :2], changed[2, 0]] == [0.1, 0.1, 0.8, 0.1, 0.8]
     assert changed[:3].sum(axis=1) == pytest.approx(1)
-    assert changed[0, 2] / changed[0, 3] == pytest.approx(model.transitions[0, 2] / model.transitions[0, 3])
+    assert changed[0, 2] == pytest.approx(0.75 * 0.8) and changed[2, 1] == pytest.approx(0.75 * 0.2)
     with pytest.raises(InputError, match="add up to 1"):
         job.with_flank_inserts(model, 0.3, 0.8)

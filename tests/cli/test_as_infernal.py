@@ -78,6 +78,7 @@ TOOLS = [
 ]
 #: Lines that only Infernal 1.1.5 understands in this sense. They run if CMKIT_INFERNAL names that release.
 NEWER = [
+    "cmalign -g --notrunc -o alignment [--flanktoins 0.1 --flankselfins 0.8] toy.cm toy.fa",
     "cmbuild --hand [--consrf] -O saved new.cm fam.v2.sto",
     *lines("cmsearch -E 1e-5 @ three.cm targets.fa", "[-A hits], -A hits [--nomiss], --tblout table [--fmt 3]"),
     *searches("-E 1e-5 --toponly @ three.cm inner.fa", "[--anytrunc], [--inttrunc]"),
