@@ -8,7 +8,9 @@ up as its own manual says. Infernal's results are kept in WORK, and used again. 
     in/Example2.fa        tRNAscan-SE's Demo folder
     in/example-ra-11.fa   ribovore's testfiles; in/riboopts holds the options for its ribotyper, if any
     in/rnasep.fasta       R2DT's examples
-    in/*.fst              replicons of Integron_Finder's tests
+    in/*.fst              replicons of Integron_Finder's tests, among them acba.007.p01.13.fst
+
+riboaligner needs Infernal 1.1.5.
 """
 
 import argparse
@@ -71,6 +73,10 @@ def write_inputs(data: Path, folder: Path) -> None:
         "ecoli_cut": cut_genes(ecoli, genomes / "ecoli_NC_000913.3.rna.gff", 16, rng),
         "yeast_cut": cut_genes(yeast, genomes / "yeast_chrI_II.rna.gff", 10, rng),
         "arch": archaeal(data / "trna1415.sto", rng),
+        "ssu": [
+            (f"ssu{start}_{end}", letters[4_035_530 + start : 4_035_530 + end])
+            for start, end in ((-6, 1549), (-25, 700), (2, 1538), (14, 900), (333, 1545), (800, 1530))
+        ],
         "rrna": [
             ("operon", letters[4_033_000:4_042_000]),
             ("cut16S", letters[224_271:226_300]),
@@ -113,6 +119,7 @@ def structures(folder: Path) -> Iterator[list[str]]:
 
 TRNASCAN = "tRNAscan-SE -c conf -q --thread 0 --detail -o out -f ss"
 INTEGRONS = "integron_finder --cpu 1 --mute --calin-threshold 1"
+RIBOALIGNER = "riboaligner -n 0 $(test -f $IN/riboopts && echo --riboopts $IN/riboopts) in.fa out > log"
 RUNS: dict[str, tuple[str, Callable[[Path], Iterable[list[str]]]]] = {
     "B": (f"{TRNASCAN} -H -B $IN/ecoli.fa", trnas),
     "Bcut": (f"{TRNASCAN} -B $IN/ecoli_cut.fa", trnas),
@@ -125,11 +132,8 @@ RUNS: dict[str, tuple[str, Callable[[Path], Iterable[list[str]]]]] = {
     "integrons": (f"cat $IN/*.fst > all.fst && {INTEGRONS} all.fst", attc_sites),
     "integrons-max": (f"{INTEGRONS} --local-max $IN/acba.007.p01.13.fst", attc_sites),
     "pybarrnap": ("pybarrnap --accurate -k bac -t 1 -q $IN/rrna.fa > out", lambda folder: rows(folder, "out")),
-    "ribovore": (
-        "cp $IN/example-ra-11.fa in.fa && riboaligner -n 0 $(test -f $IN/riboopts && echo --riboopts $IN/riboopts) "
-        "in.fa out > log",
-        classified_and_aligned,
-    ),
+    "ribovore": (f"cp $IN/example-ra-11.fa in.fa && {RIBOALIGNER}", classified_and_aligned),
+    "ribovore-cut": (f"cp $IN/ssu.fa in.fa && {RIBOALIGNER}", classified_and_aligned),
     "r2dt": ("cp $IN/rnasep.fasta in.fa && r2dt.py rnasep draw in.fa out > log", structures),
 }
 
@@ -157,7 +161,7 @@ def main() -> None:
     parser.add_argument("--defaults", default="infernal", help="the value of CMKIT_DEFAULTS")
     given = parser.parse_args()
     inputs = given.work / "in"
-    if not (inputs / "rrna.fa").exists():
+    if not (inputs / "ssu.fa").exists():
         write_inputs(given.data, inputs)
     for name in given.runs:
         folders = given.work / "infernal" / name, given.work / "cmkit" / name
