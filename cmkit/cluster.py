@@ -1,10 +1,15 @@
-"""Running tasks on the workers of a dask.distributed scheduler, which need share no file system with us."""
+"""Running tasks on the workers of a dask.distributed scheduler, which need share no file system with us.
+
+Any call of dask's may block for ever, so each is made on a thread of its own while we watch the cluster.
+"""
 
 import logging
 import pickle
+import pkgutil
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,21 +17,19 @@ from cmkit.errors import CmkitError
 from cmkit.version import __version__
 
 CONNECT_SECONDS = 10
+#: A scheduler that does not answer is reported after a third of this time, and given up after all of it.
+SILENT_SECONDS = 30
+_LOOK_SECONDS = 1.0
 _REMEDY = "Give the address that `dask scheduler` prints."
 _RESTART = "Check that it is running, and run the command again."
+_INSTALL = "Install the same versions of cmkit and dask on every machine."
 
 logger = logging.getLogger("cmkit")
 
 
-def _install(version: str, function: bytes) -> Callable[[Any], Any]:
-    """On a worker: the function of a run. As the result of a task, it is made again if its workers are lost."""
-    if version != __version__:
-        raise CmkitError(f"A worker has cmkit {__version__}, but this is {version}. Install one version everywhere.")
-    return pickle.loads(function)
-
-
-def _call(function: Callable[[Any], Any], task: bytes) -> tuple[Any, list[str]]:
+def _call(version: str, function: Callable[[Any], Any], task: bytes) -> tuple[Any, list[str]]:
     """On a worker: the result of one task, and the warnings that it gave."""
+    _require_same("A worker", "cmkit", __version__, version)
     warnings: list[str] = []
     thread = threading.get_ident()
 
@@ -42,37 +45,158 @@ def _call(function: Callable[[Any], Any], task: bytes) -> tuple[Any, list[str]]:
         logger.removeFilter(keep)
 
 
+def _require_same(who: str, package: str, theirs: object, ours: str) -> None:
+    """`theirs` is a version, or the error that came instead. Any but an ImportError says nothing of the package."""
+    if isinstance(theirs, ImportError):
+        raise CmkitError(f"{who} cannot import {package}: {theirs}.\n{_INSTALL}")
+    if isinstance(theirs, str) and theirs != ours:
+        raise CmkitError(f"{who} has {package} {theirs}, but this machine has {ours}.\n{_INSTALL}")
+
+
+def _aside(call: Callable[..., Any], *args: Any, **keywords: Any) -> Future[Any]:
+    """Start a call on a thread that will not keep the program alive."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call(*args, **keywords))
+        except BaseException as error:  # asyncio's CancelledError is no Exception
+            outcome.set_exception(error if isinstance(error, Exception) else CancelledError())
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _looks(outcome: Future[Any]) -> Iterator[float]:
+    """The seconds waited so far, now and then until a call ends. Time for which we were suspended does not count."""
+    seconds = 0.0
+    while not wait([outcome], _LOOK_SECONDS).done:
+        yield (seconds := seconds + _LOOK_SECONDS)
+
+
 class Cluster:
     """A connection that applies one function to many tasks. A call that the scheduler can't take is cancelled."""
 
-    def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
-        self._client = client
-        self._function = self._ask(client.submit, _install, __version__, pickle.dumps(function), pure=False)
+    def __init__(self, client: Any, address: str, function: Callable[[Any], Any]) -> None:
+        from distributed import __version__ as dask_version
+
+        self._client, self._address, self._dask_version = client, address, dask_version
+        self._pickled, self._function = pickle.dumps(function), None
+        #: The threads of each worker, and when the scheduler last told us.
+        self._threads: dict[str, int] = {}
+        self._looked_at = 0.0
+        self._checks: list[Future[None]] = []
+        self._submitted = 0
+        self._check_scheduler()
+        self._look()
+        if not self._threads:
+            logger.info("the scheduler at %s has no workers yet; waiting for them", address)
+
+    def thread_count(self) -> int:
+        """The threads of the workers that are there now."""
+        if time.monotonic() > self._looked_at + _LOOK_SECONDS:
+            self._look()
+        return sum(self._threads.values())
+
+    def submit(self, task: Any) -> Callable[[], Any]:
+        """Start a task, once there is a worker. What is returned waits for its result."""
+        while not self.thread_count():
+            time.sleep(_LOOK_SECONDS / 4)
+        placing = self._placing()
+        if self._function is None:
+            wait(self._checks, CONNECT_SECONDS)
+            self._look()
+            # As the result of a task, the function is made again if the workers that hold it are lost.
+            self._function = self._ask(self._client.submit, pickle.loads, self._pickled, pure=False)
+        # As bytes, since dask would search the lists and tuples of a task for its own objects.
+        arguments = (__version__, self._function, pickle.dumps(task))
+        future = self._ask(self._client.submit, _call, *arguments, pure=False, **placing)
+        return lambda: self._result(future)
+
+    def _placing(self) -> dict[str, Any]:
+        """Dask's queue hangs in 2024.1 if the function is lost. A task that prefers a worker does not join it."""
+        if not self._dask_version.startswith("2024."):
+            return {}
+        self._submitted += 1
+        places = [address for address, threads in self._threads.items() for _ in range(threads)]
+        return {"workers": [places[self._submitted % len(places)]], "allow_other_workers": True}
+
+    def _result(self, future: Any) -> Any:
+        outcome = _aside(future.result)
+        last_seen: dict[str, float] = {}
+        for seconds in _looks(outcome):
+            self._look()
+            if seconds % SILENT_SECONDS < _LOOK_SECONDS or not last_seen:
+                last_seen = self._report_idle_workers(last_seen)
+        try:
+            result, warnings = outcome.result()
+        except ImportError as error:
+            raise CmkitError(f"A worker cannot import what cmkit needs: {error}.\n{_INSTALL}") from None
+        for warning in warnings:
+            logger.warning("%s", warning)
+        return result
 
     def _ask(self, method: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
+        """Make a call that a sound scheduler answers at once."""
+        outcome = _aside(method, *args, **keywords)
+        for seconds in _looks(outcome):
+            if self._client.status != "running":
+                raise CancelledError
+            if seconds >= SILENT_SECONDS:
+                cause = f"The scheduler at {self._address} has not answered for {SILENT_SECONDS} seconds."
+                raise CmkitError(f"{cause}\n{_RESTART}")
+            if 0 <= seconds - SILENT_SECONDS / 3 < _LOOK_SECONDS:
+                logger.warning("the scheduler at %s is not answering; waiting for it", self._address)
         try:
-            return method(*args, **keywords)
+            return outcome.result()
         except Exception as error:  # what dask raises depends on how far it has got in noticing the loss
             if isinstance(error, OSError) or self._client.status != "running":
                 raise CancelledError from error
             raise
 
-    def thread_count(self) -> int:
-        """The threads of the workers that are there now."""
-        return sum(self._ask(self._client.nthreads).values())
+    def _look(self) -> None:
+        """Learn which workers there are, and have the new ones checked."""
+        threads = self._ask(self._client.nthreads)
+        if self._threads and not threads:
+            logger.warning("the scheduler at %s has lost its last worker; waiting for another", self._address)
+        if new := [address for address in threads if address not in self._threads]:
+            self._checks.append(_aside(self._check_workers, new))
+        self._threads, self._looked_at = threads, time.monotonic()
+        for check in [check for check in self._checks if check.done()]:
+            self._checks.remove(check)
+            if isinstance(error := check.exception(), CmkitError):
+                raise error
 
-    def submit(self, task: Any) -> Callable[[], Any]:
-        """Start a task. What is returned waits for its result."""
-        # As bytes, since dask would search the lists and tuples of a task for its own objects.
-        future = self._ask(self._client.submit, _call, self._function, pickle.dumps(task), pure=False)
+    def _check_scheduler(self) -> None:
+        """It unpickles our tasks, so it needs cmkit too. What is sent to find that out is of the standard library."""
+        who = f"The scheduler at {self._address}"
+        packages = self._ask(self._client.sync, self._client.scheduler.versions)["packages"]
+        _require_same(who, "dask", packages.get("distributed"), self._dask_version)
+        try:
+            self._ask(self._client.run_on_scheduler, pkgutil.resolve_name, "cmkit.version:__version__")
+        except ImportError as error:
+            _require_same(who, "cmkit", error, __version__)
 
-        def wait() -> Any:
-            result, warnings = future.result()
-            for warning in warnings:
-                logger.warning("%s", warning)
-            return result
+    def _check_workers(self, addresses: list[str]) -> None:
+        for package, module, ours in (
+            ("dask", "distributed", self._dask_version),
+            ("cmkit", "cmkit.version", __version__),
+        ):
+            found = self._client.run(
+                pkgutil.resolve_name, f"{module}:__version__", workers=addresses, on_error="return"
+            )
+            for address, theirs in found.items():
+                _require_same(f"The worker at {address}", package, theirs, ours)
 
-        return wait
+    def _report_idle_workers(self, last_seen: dict[str, float]) -> dict[str, float]:
+        """Name those that cannot work. Returns when each was last heard from, to be given to the next call."""
+        workers = self._ask(self._client.scheduler_info, n_workers=-1)["workers"]
+        for address, facts in workers.items():
+            if facts["last_seen"] == last_seen.get(address):
+                logger.warning("the worker at %s is not answering; waiting until dask gives it up", address)
+            elif facts["status"] == "paused" and address in last_seen:
+                logger.warning("the worker at %s has paused for lack of memory", address)
+        return {address: facts["last_seen"] for address, facts in workers.items()}
 
 
 @contextmanager
@@ -87,16 +211,16 @@ def connect(address: str, function: Callable[[Any], Any]) -> Iterator[Cluster]:
     except ImportError:
         raise CmkitError("--scheduler needs dask.distributed. Install cmkit with its `cluster` extra.") from None
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = _aside(Client, address, timeout=CONNECT_SECONDS, set_as_default=False).result(2 * CONNECT_SECONDS)
     except (OSError, ValueError) as error:
-        raise CmkitError(f"Cannot reach a scheduler at {address}: {error}\n{_REMEDY}") from None
+        cause = str(error) or "it does not answer."
+        raise CmkitError(f"Cannot reach a scheduler at {address}: {cause}\n{_REMEDY}") from None
     try:
-        with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            cluster = Cluster(client, function)
-            if not cluster.thread_count():
-                logger.info("the scheduler at %s has no workers yet; waiting for them", address)
-            yield cluster
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            yield Cluster(client, address, function)
     except KilledWorker:
         raise CmkitError("One task ended several workers in turn. Give each worker more memory.") from None
     except (CancelledError, CommClosedError):
         raise CmkitError(f"The connection to the scheduler at {address} was lost.\n{_RESTART}") from None
+    finally:
+        wait([_aside(client.close)], 2 * _LOOK_SECONDS)

@@ -1,8 +1,10 @@
-"""The loss of a scheduler is one clear error, whenever it is noticed."""
+"""Whatever goes wrong with a cluster, a run says what it is, and either goes on or ends with one clear error."""
 
+import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -10,8 +12,27 @@ from dask_cluster import running_cluster
 
 from cmkit import cluster
 from cmkit.errors import CmkitError
+from cmkit.parallel import ordered_map
 
 CALLS = {"count": lambda link: link.thread_count(), "submit": lambda link: link.submit(-1)()}
+NO_CMKIT = "import sys; sys.modules['cmkit'] = None"
+OTHER_CMKIT = "import cmkit.version; cmkit.version.__version__ = '0.0.1'"
+OTHER_DASK = "import distributed; distributed.__version__ = '2020.1.0'"
+
+
+@pytest.fixture(autouse=True)
+def quick_looks(monkeypatch):
+    monkeypatch.setattr(cluster, "_LOOK_SECONDS", 0.125)
+
+
+def naps(running, seconds):
+    return list(ordered_map(time.sleep, seconds, None, running.address))
+
+
+def wait_for(words, caplog, run):
+    while words not in caplog.text:
+        assert not run.done(), run.exception()
+        time.sleep(0.05)
 
 
 @pytest.mark.parametrize(("call", "has_given_up"), [("count", False), ("count", True), ("submit", True)])
@@ -21,6 +42,7 @@ def test_any_call_to_a_lost_scheduler_says_so(call, has_given_up, tmp_path, monk
         with cluster.connect(running.address, abs) as link:
             running.scheduler.kill()
             running.scheduler.wait()
+            time.sleep(2 * cluster._LOOK_SECONDS)
             while has_given_up and link._client.status != "closed":
                 time.sleep(0.05)
             CALLS[call](link)
@@ -39,3 +61,63 @@ def test_a_command_shows_no_traceback_of_dask(cmkit_cli, example_data, tmp_path)
         assert command.wait() == 1
     assert cause == f"Error: The connection to the scheduler at {running.address} was lost." and "again" in remedy
     assert not (tmp_path / "out.sto").exists()
+
+
+def test_a_worker_with_other_packages_is_named(tmp_path):
+    faults = {
+        NO_CMKIT: "cannot import cmkit",
+        OTHER_CMKIT: "has cmkit 0.0.1, but",
+        OTHER_DASK: "has dask 2020.1.0, but",
+    }
+    with running_cluster(tmp_path, workers=0) as running:
+        from distributed import Client
+
+        for prelude, words in faults.items():
+            worker = running.add_worker(prelude)
+            with pytest.raises(CmkitError, match=f"The worker at tcp://127.0.0.1:[0-9]+ {words}"):
+                naps(running, [0])
+            worker.kill()
+            with Client(running.address, set_as_default=False) as client:
+                while client.nthreads():
+                    time.sleep(0.05)
+
+
+@pytest.mark.parametrize(("prelude", "words"), [(NO_CMKIT, "cannot import cmkit"), (OTHER_DASK, "has dask 2020.1.0")])
+def test_a_scheduler_with_other_packages_is_named(prelude, words, tmp_path):
+    with running_cluster(tmp_path, 0, prelude) as running, pytest.raises(CmkitError, match=f"The scheduler .* {words}"):
+        naps(running, [0])
+
+
+def test_a_run_says_when_its_last_worker_stops_or_is_lost_and_goes_on_with_the_next(tmp_path, caplog, monkeypatch):
+    with ThreadPoolExecutor(1) as pool, running_cluster(tmp_path, workers=1) as running:
+
+        def tasks():
+            yield from [0.02] * 20
+            monkeypatch.setattr(cluster, "SILENT_SECONDS", 3)
+            running.workers[0].send_signal(signal.SIGSTOP)
+            yield from [0.02] * 20
+
+        run = pool.submit(naps, running, tasks())
+        wait_for("is not answering; waiting until dask gives it up", caplog, run)
+        monkeypatch.setattr(cluster, "SILENT_SECONDS", 30)
+        running.workers[0].kill()
+        wait_for("has lost its last worker", caplog, run)
+        running.add_worker()
+        assert run.result(timeout=120) == [None] * 40
+
+
+def test_a_scheduler_that_stops_answering_is_reported_and_then_given_up(tmp_path, caplog, monkeypatch):
+    with running_cluster(tmp_path, workers=1) as running:
+
+        def tasks():
+            yield from [0] * 12
+            monkeypatch.setattr(cluster, "SILENT_SECONDS", 1.5)
+            running.scheduler.send_signal(signal.SIGSTOP)
+            yield 0
+
+        with pytest.raises(CmkitError, match="has not answered for 1.5 seconds"):
+            naps(running, tasks())
+        assert "is not answering; waiting for it" in caplog.text
+        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+        with pytest.raises(CmkitError, match="Cannot reach a scheduler"):
+            naps(running, [0])
