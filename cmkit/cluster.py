@@ -3,6 +3,7 @@
 Any call of dask's may block for ever, so each is made on a thread of its own while we watch the cluster.
 """
 
+import asyncio
 import logging
 import pickle
 import pkgutil
@@ -169,13 +170,10 @@ class Cluster:
 
     def _check_scheduler(self) -> None:
         """It unpickles our tasks, so it needs cmkit too. What is sent to find that out is of the standard library."""
-        who = f"The scheduler at {self._address}"
-        packages = self._ask(self._client.sync, self._client.scheduler.versions)["packages"]
-        _require_same(who, "dask", packages.get("distributed"), self._dask_version)
         try:
             self._ask(self._client.run_on_scheduler, pkgutil.resolve_name, "cmkit.version:__version__")
         except ImportError as error:
-            _require_same(who, "cmkit", error, __version__)
+            _require_same(f"The scheduler at {self._address}", "cmkit", error, __version__)
 
     def _check_workers(self, addresses: list[str]) -> None:
         for package, module, ours in (
@@ -199,6 +197,20 @@ class Cluster:
         return {address: facts["last_seen"] for address, facts in workers.items()}
 
 
+def _open(address: str) -> Any:
+    """A client. The versions are compared first, since a client of another version may fail in any way."""
+    import distributed
+
+    async def scheduler_version() -> str:
+        security = distributed.Security().get_connection_args("client")
+        async with distributed.rpc(address, timeout=CONNECT_SECONDS, connection_args=security) as scheduler:
+            return (await scheduler.versions())["packages"]["distributed"]
+
+    theirs = asyncio.run(asyncio.wait_for(scheduler_version(), CONNECT_SECONDS))
+    _require_same(f"The scheduler at {address}", "dask", theirs, distributed.__version__)
+    return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+
+
 @contextmanager
 def connect(address: str, function: Callable[[Any], Any]) -> Iterator[Cluster]:
     """Reach the scheduler at `address`. Failures of the cluster, then or later, become a CmkitError."""
@@ -206,14 +218,14 @@ def connect(address: str, function: Callable[[Any], Any]) -> Iterator[Cluster]:
         raise CmkitError(f"The address of the scheduler is empty.\n{_REMEDY}")
     try:
         import dask
-        from distributed import Client, KilledWorker
+        from distributed import KilledWorker
         from distributed.comm import CommClosedError
     except ImportError:
         raise CmkitError("--scheduler needs dask.distributed. Install cmkit with its `cluster` extra.") from None
     try:
-        client = _aside(Client, address, timeout=CONNECT_SECONDS, set_as_default=False).result(2 * CONNECT_SECONDS)
+        client = _aside(_open, address).result(3 * CONNECT_SECONDS)
     except (OSError, ValueError) as error:
-        cause = str(error) or "it does not answer."
+        cause = str(error) or "nothing answers there."
         raise CmkitError(f"Cannot reach a scheduler at {address}: {cause}\n{_REMEDY}") from None
     try:
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
