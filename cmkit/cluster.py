@@ -4,15 +4,18 @@ Any call of dask's may block for ever, so each is made on a thread of its own wh
 """
 
 import asyncio
+import io
 import logging
 import pickle
 import pkgutil
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from cmkit.errors import CmkitError
 from cmkit.version import __version__
@@ -24,13 +27,22 @@ _LOOK_SECONDS = 1.0
 _REMEDY = "Give the address that `dask scheduler` prints."
 _RESTART = "Check that it is running, and run the command again."
 _INSTALL = "Install the same versions of cmkit and dask on every machine."
+#: Dask gets only text, bytes and the standard library's objects. A worker that cannot unpickle a task dies without
+#: a word to us, while one that cannot run it sends back its ImportError.
+_CALL = "__import__('cmkit.cluster').cluster._call(version, function, task)"
 
 logger = logging.getLogger("cmkit")
+#: On a worker: the function of each run, for as long as dask keeps its pickle there.
+_functions: WeakKeyDictionary[io.BytesIO, Callable[[Any], Any]] = WeakKeyDictionary()
+_unpickling = threading.Lock()
 
 
-def _call(version: str, function: Callable[[Any], Any], task: bytes) -> tuple[Any, list[str]]:
+def _call(version: str, pickled: io.BytesIO, task: bytes) -> tuple[Any, list[str]]:
     """On a worker: the result of one task, and the warnings that it gave."""
     _require_same("A worker", "cmkit", __version__, version)
+    with _unpickling:
+        if (function := _functions.get(pickled)) is None:
+            function = _functions[pickled] = pickle.loads(pickled.getvalue())
     warnings: list[str] = []
     thread = threading.get_ident()
 
@@ -88,7 +100,6 @@ class Cluster:
         self._looked_at = 0.0
         self._checks: list[Future[None]] = []
         self._submitted = 0
-        self._check_scheduler()
         self._look()
         if not self._threads:
             logger.info("the scheduler at %s has no workers yet; waiting for them", address)
@@ -107,11 +118,11 @@ class Cluster:
         if self._function is None:
             wait(self._checks, CONNECT_SECONDS)
             self._look()
-            # As the result of a task, the function is made again if the workers that hold it are lost.
-            self._function = self._ask(self._client.submit, pickle.loads, self._pickled, pure=False)
+            # As the result of a task, the pickle is made again if the workers that hold it are lost.
+            self._function = self._ask(self._client.submit, io.BytesIO, self._pickled, pure=False)
         # As bytes, since dask would search the lists and tuples of a task for its own objects.
-        arguments = (__version__, self._function, pickle.dumps(task))
-        future = self._ask(self._client.submit, _call, *arguments, pure=False, **placing)
+        names = {"version": __version__, "function": self._function, "task": pickle.dumps(task)}
+        future = self._ask(self._client.submit, eval, _CALL, names, key=f"cmkit-{uuid.uuid4().hex}", **placing)
         return lambda: self._result(future)
 
     def _placing(self) -> dict[str, Any]:
@@ -132,7 +143,7 @@ class Cluster:
         try:
             result, warnings = outcome.result()
         except ImportError as error:
-            raise CmkitError(f"A worker cannot import what cmkit needs: {error}.\n{_INSTALL}") from None
+            raise CmkitError(f"A worker cannot import cmkit, or what it needs: {error}.\n{_INSTALL}") from None
         for warning in warnings:
             logger.warning("%s", warning)
         return result
@@ -167,13 +178,6 @@ class Cluster:
             self._checks.remove(check)
             if isinstance(error := check.exception(), CmkitError):
                 raise error
-
-    def _check_scheduler(self) -> None:
-        """It unpickles our tasks, so it needs cmkit too. What is sent to find that out is of the standard library."""
-        try:
-            self._ask(self._client.run_on_scheduler, pkgutil.resolve_name, "cmkit.version:__version__")
-        except ImportError as error:
-            _require_same(f"The scheduler at {self._address}", "cmkit", error, __version__)
 
     def _check_workers(self, addresses: list[str]) -> None:
         for package, module, ours in (

@@ -16,8 +16,6 @@ from cmkit.parallel import ordered_map
 
 CALLS = {"count": lambda link: link.thread_count(), "submit": lambda link: link.submit(-1)()}
 NO_CMKIT = "import sys; sys.modules['cmkit'] = None"
-OTHER_CMKIT = "import cmkit.version; cmkit.version.__version__ = '0.0.1'"
-OTHER_DASK = "import distributed; distributed.__version__ = '2020.1.0'"
 
 
 @pytest.fixture(autouse=True)
@@ -63,29 +61,22 @@ def test_a_command_shows_no_traceback_of_dask(cmkit_cli, example_data, tmp_path)
     assert not (tmp_path / "out.sto").exists()
 
 
-def test_a_worker_with_other_packages_is_named(tmp_path):
-    faults = {
-        NO_CMKIT: "cannot import cmkit",
-        OTHER_CMKIT: "has cmkit 0.0.1, but",
-        OTHER_DASK: "has dask 2020.1.0, but",
-    }
-    with running_cluster(tmp_path, workers=0) as running:
-        from distributed import Client
-
-        for prelude, words in faults.items():
-            worker = running.add_worker(prelude)
-            with pytest.raises(CmkitError, match=f"The worker at tcp://127.0.0.1:[0-9]+ {words}"):
-                naps(running, [0])
-            worker.kill()
-            with Client(running.address, set_as_default=False) as client:
-                while client.nthreads():
-                    time.sleep(0.05)
-
-
-@pytest.mark.parametrize(("prelude", "words"), [(NO_CMKIT, "cannot import cmkit"), (OTHER_DASK, "has dask 2020.1.0")])
-def test_a_scheduler_with_other_packages_is_named(prelude, words, tmp_path):
-    with running_cluster(tmp_path, 0, prelude) as running, pytest.raises(CmkitError, match=f"The scheduler .* {words}"):
-        naps(running, [0])
+def test_a_machine_with_other_packages_is_named(tmp_path, monkeypatch):
+    """A scheduler needs no cmkit."""
+    with running_cluster(tmp_path, 0, NO_CMKIT) as running:
+        running.add_worker(NO_CMKIT)
+        with pytest.raises(CmkitError, match="The worker at tcp://127.0.0.1:[0-9]+ cannot import cmkit"):
+            naps(running, [0])
+        with pytest.raises(CmkitError, match="The worker .* has dask"), cluster.connect(running.address, abs) as link:
+            link._dask_version = "2020.1.0"
+            link._check_workers(list(link._threads))
+        # One that joins during a run may get a task before it has been checked.
+        monkeypatch.setattr(cluster.Cluster, "_check_workers", lambda *_: None)
+        with pytest.raises(CmkitError, match="A worker cannot import cmkit"):
+            naps(running, [0])
+        monkeypatch.setattr("distributed.__version__", "2020.1.0")
+        with pytest.raises(CmkitError, match="The scheduler .* has dask .*, but this machine has 2020.1.0"):
+            naps(running, [0])
 
 
 def test_a_run_says_when_its_last_worker_stops_or_is_lost_and_goes_on_with_the_next(tmp_path, caplog, monkeypatch):
@@ -104,6 +95,9 @@ def test_a_run_says_when_its_last_worker_stops_or_is_lost_and_goes_on_with_the_n
         wait_for("has lost its last worker", caplog, run)
         running.add_worker()
         assert run.result(timeout=120) == [None] * 40
+        monkeypatch.setattr(cluster, "__version__", "0.0.1")
+        with pytest.raises(CmkitError, match="The worker .* has cmkit .*, but this machine has 0.0.1"):
+            naps(running, [0])
 
 
 def test_a_scheduler_that_stops_answering_is_reported_and_then_given_up(tmp_path, caplog, monkeypatch):
