@@ -9,7 +9,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
 from cmkit.sequences import Alignment
-from cmkit.structure import pairs_of, parse_structure
+from cmkit.structure import UNPAIRED, pairs_of, parse_structure, to_wuss
 from cmkit.version import __version__
 
 
@@ -40,6 +40,10 @@ def seed_of(model: Model, alignment: Alignment, keep_structure: bool) -> Seed:
         if "SS_cons" not in alignment.column_notes:
             raise fault_in(alignment, "there is no #=GC SS_cons line to copy.", "Leave out --mapstr.")
         structure = _structure_at(alignment.column_notes["SS_cons"], columns.tolist())
+        # The model also has the pseudoknots of further lines, such as SS_cons_1.
+        if further := [pair for pair in model.pseudoknots if all(structure[end] in UNPAIRED for end in pair)]:
+            partners, pseudoknots = parse_structure(structure)
+            structure = to_wuss(partners, [*pseudoknots, *further])
     return Seed(list(fixed_rows(alignment, columns)), alignment.row_notes.get("AC", {}), structure)
 
 

@@ -15,7 +15,6 @@ from cmkit.formats.io.sink import check_output
 from cmkit.formats.io.source import FilePath, name_of
 from cmkit.formats.models.files import read_models, read_queries
 from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows, read_chunks
-from cmkit.formats.sequences.folded import WithStructures, folded_rows, read_folded
 from cmkit.formats.sequences.residues import Header, Parts
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
@@ -25,6 +24,7 @@ from cmkit.sequences import Alignment, Sequence
 
 if TYPE_CHECKING:
     from cmkit.filters.digest import Digest
+    from cmkit.formats.sequences.folded import WithStructures
 
 Models = FilePath | Model | Iterable[FilePath | Model]
 #: Any stands for Biopython's SeqRecord, Seq, MultipleSeqAlignment and Alignment, whose import we put off.
@@ -139,8 +139,10 @@ def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
     return list(as_sequences(items))
 
 
-def as_folded(given: Sequences | Alignments) -> list[WithStructures]:
+def as_folded(given: Sequences | Alignments) -> "list[WithStructures]":
     """Sequences with the structures that their file, their alignment or their folding gives them."""
+    from cmkit.formats.sequences.folded import folded_rows, read_folded
+
     found: list[WithStructures] = []
     for has_structures, items in groupby(_items(given), _may_have_structures):
         if not has_structures:

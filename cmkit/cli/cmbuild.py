@@ -69,7 +69,8 @@ def command(
 ) -> None:
     """Build a model, E-values included, from each alignment in MSAFILE, and write them to CMFILE.
 
-    MSAFILE is Stockholm, Clustal or aligned FASTA, or one sequence with its dot-bracket line.
+    MSAFILE is Stockholm, SELEX, Clustal, PHYLIP or aligned FASTA, or one sequence with its structure (dot-bracket,
+    CT or BPSEQ).
     """
     from cmkit.aligning.seed import annotate
     from cmkit.api.build import alignments_to_build, build_each, with_consensus_as_reference

@@ -4,6 +4,7 @@ import cm_reference
 import numpy as np
 import pytest
 
+from cmkit.aligning.seed import seed_of
 from cmkit.alphabet import encode
 from cmkit.api.build import build
 from cmkit.building import rows as row_module
@@ -17,7 +18,7 @@ from cmkit.formats.alignments.files import read_alignments, write_alignment
 from cmkit.formats.models.files import read_models
 from cmkit.kernels.codes import MP, D
 from cmkit.sequences import Alignment
-from cmkit.structure import to_dot_bracket
+from cmkit.structure import parse_structure, to_dot_bracket
 from cmkit.training.em import count_parse
 
 QUICK = BuildSettings(calibrate=False)
@@ -170,7 +171,9 @@ def test_further_structure_lines_are_pseudoknots(caplog):
     alignment = alignment_of(["GGACUUCCAAGUCAG"] * 2, "<<....>>.......")
     further = {"1": "..<<......>>...", "2": ":::::::::(:::):", "3": "<.............>", "4": "........<......"}
     alignment.column_notes |= {f"SS_cons_{number}": text for number, text in further.items()}
-    assert build_model(alignment, QUICK).pseudoknots == ((2, 11), (3, 10), (9, 13))
+    model = build_model(alignment, QUICK)
+    assert model.pseudoknots == ((2, 11), (3, 10), (9, 13))
+    assert parse_structure(seed_of(model, alignment, keep_structure=True).structure)[1] == model.pseudoknots
     assert "without 1 pairs of SS_cons_3" in caplog.text and "without SS_cons_4" in caplog.text
 
 

@@ -1,42 +1,31 @@
 """Alignments, from and to a file in any of their formats."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from importlib import import_module
 from typing import IO
 
 from cmkit.chunks import join_chunks
 from cmkit.errors import InputError
-from cmkit.formats.alignments.aligned_fasta import (
-    is_aligned,
-    parse_aligned_fasta,
-    to_alignment,
-    write_a2m,
-    write_aligned_fasta,
-)
-from cmkit.formats.alignments.blocks import write_psiblast, write_selex
-from cmkit.formats.alignments.clustal import write_clustal
-from cmkit.formats.alignments.phylip import write_phylip
 from cmkit.formats.alignments.readers import parse_rows
-from cmkit.formats.alignments.stockholm import write_stockholm
 from cmkit.formats.io.kinds import ALIGNMENTS, NAMED_ROWS
 from cmkit.formats.io.source import FilePath, Source, open_source
 from cmkit.formats.sequences.files import assemble, pieces_in
-from cmkit.formats.sequences.records import parts_of_records, read_records
 from cmkit.names import Warnings
 from cmkit.sequences import Alignment, Sequence
 from cmkit.version import __version__
 
-_WRITERS: dict[str, Callable[[Alignment, IO[str]], None]] = {
-    "stockholm": write_stockholm,
-    "pfam": partial(write_stockholm, interleaved=False),
-    "afa": write_aligned_fasta,
-    "a2m": write_a2m,
-    "clustal": write_clustal,
-    "clustallike": partial(write_clustal, program=f"cmkit ({__version__})"),
-    "phylip": write_phylip,
-    "phylips": partial(write_phylip, interleaved=False),
-    "psiblast": write_psiblast,
-    "selex": write_selex,
+#: Each format's module, its writer there, and that writer's options. A search imports none of them.
+_WRITERS: dict[str, tuple[str, str, dict[str, object]]] = {
+    "stockholm": ("stockholm", "write_stockholm", {}),
+    "pfam": ("stockholm", "write_stockholm", {"interleaved": False}),
+    "afa": ("aligned_fasta", "write_aligned_fasta", {}),
+    "a2m": ("aligned_fasta", "write_a2m", {}),
+    "clustal": ("clustal", "write_clustal", {}),
+    "clustallike": ("clustal", "write_clustal", {"program": f"cmkit ({__version__})"}),
+    "phylip": ("phylip", "write_phylip", {}),
+    "phylips": ("phylip", "write_phylip", {"interleaved": False}),
+    "psiblast": ("blocks", "write_psiblast", {}),
+    "selex": ("blocks", "write_selex", {}),
 }
 
 
@@ -52,11 +41,18 @@ def read_alignments(path: FilePath, *, check_structure: bool = True) -> Iterator
 
 def alignments_in(source: Source, check_structure: bool = True) -> Iterator[Alignment]:
     source.require(ALIGNMENTS, "an alignment (such as Stockholm, Clustal or aligned FASTA)")
-    return (parse_rows if source.kind in NAMED_ROWS else parse_aligned_fasta)(source, check_structure)
+    if source.kind in NAMED_ROWS:
+        return parse_rows(source, check_structure)
+    from cmkit.formats.alignments.aligned_fasta import parse_aligned_fasta
+
+    return parse_aligned_fasta(source, check_structure)
 
 
 def read_family(path: FilePath) -> Alignment | list[Sequence]:
     """The one alignment of a file, or its sequences if they are not aligned."""
+    from cmkit.formats.alignments.aligned_fasta import is_aligned, to_alignment
+    from cmkit.formats.sequences.records import parts_of_records, read_records
+
     with open_source(path) as source:
         if source.kind in NAMED_ROWS:
             return only_alignment(alignments_in(source))
@@ -83,4 +79,5 @@ def write_alignment(alignment: Alignment, stream: IO[str], format: str = "stockh
     """Write in any format of `cmalign --outformat`, named in either case."""
     if format.lower() not in _WRITERS:
         raise InputError(f"{format} is not an alignment format.", f"Choose from {', '.join(_WRITERS)}.")
-    _WRITERS[format.lower()](alignment, stream)
+    module, writer, options = _WRITERS[format.lower()]
+    getattr(import_module(f"cmkit.formats.alignments.{module}"), writer)(alignment, stream, **options)

@@ -39,6 +39,8 @@ def folded_in(source: Source) -> list[WithStructures]:
 
 def folded_rows(alignments: Iterable[Alignment], path: str | None = None) -> list[WithStructures]:
     listed = list(alignments)
+    if further := sorted({tag for one in listed for tag in one.column_notes if tag.startswith("SS_cons_")}):
+        Warnings(path).add(f"the pseudoknots of {', '.join(further)} are not used")
     records = [record for alignment in listed for record in _records_of(alignment)]
     return _assembled(records, chain.from_iterable(map(parts_of_rows, listed)), path)
 

@@ -1,6 +1,9 @@
 """The public functions take paths, our objects and Biopython's alike."""
 
 import io
+import re
+import subprocess
+import sys
 
 import pytest
 from Bio import Align, AlignIO, SeqIO
@@ -88,3 +91,12 @@ def test_models():
 def test_objects_are_checked_like_files(given, error, words):
     with pytest.raises(error, match=words):
         as_family(given)
+
+
+def test_plain_fasta_imports_no_other_reader():
+    script = f"import sys, cmkit.api.inputs as a; list(a.as_sequences({str(FASTA)!r})); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "sequences.fasta" in loaded
+    assert not re.search(
+        r"formats\.\w+\.(dot_bracket|records|pair_tables|genbank|fastq|selex|phylip|clustal|stockholm)\b", loaded
+    )

@@ -122,6 +122,7 @@ def test_no_nested_set_of_pairs_is_larger(seed):
         (read_sequences, f">a\n{A}\n{ONE}\n{B}\n{TWO}\n", "after the structure of a are read as input.2"),
         (read_folded, f">a\n{A}\n|((xxx)).\n", "the marks x | in the structure of a are read as unpaired"),
         (read_folded, f">a\n{A}\n((A.)).a.\n", "pseudoknots of 1 of 1"),
+        (read_folded, "# STOCKHOLM 1.0\na ACGU\n#=GC SS_cons_1 <..>\n//\n", "pseudoknots of SS_cons_1"),
         (read_folded, f">a\n{A}\n..AA..... #1\n", "anchors of a on line 3"),
         (read_folded, ct("a", A, ONE).replace("\t3\t5\t", "\t3\t0\t"), "several strands"),
         (read_family, f">a\n{A}\n{ONE}\n{TWO}\n", "a has 2 structures, and the first is used"),
