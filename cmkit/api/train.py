@@ -23,7 +23,7 @@ def train(
     viterbi: bool = False,
     prior: PriorName = "mixture",
     weighting: Weighting = "position",
-    effective: float | Literal["entropy", "all"] = "entropy",
+    effective: float | Literal["entropy", "all"] | None = None,
     starts: int = 3,
     iterations: int = 30,
     seed: int = 1,
@@ -34,15 +34,15 @@ def train(
 
     Training starts from the `init` model if there is one, or else from the alignment, or else from nothing, `starts`
     times. `fix_structure` trains only the probabilities; `viterbi` counts only each sequence's best parse. `prior` is
-    "mixture", "laplace", or "none" for maximum likelihood. `iterations` limits each stage.
-    The other options mean what they do in `build`.
+    "mixture", "laplace", or "none" for maximum likelihood; with the last two, `effective` is "all" unless it is given.
+    `iterations` limits each stage. The other options mean what they do in `build`.
     """
     build = BuildSettings(
         name=name,
         structure=structure,
         prior=prior,
         weighting=weighting,
-        effective=effective,
+        effective=default_effective(prior) if effective is None else effective,
         calibrate=calibrate,
         cpu=cpu,
     )
@@ -50,6 +50,11 @@ def train(
         fix_structure=fix_structure, viterbi=viterbi, starts=starts, most_iterations=iterations, seed=seed
     )
     return train_with(sequences, init, build, settings)
+
+
+def default_effective(prior: PriorName) -> Literal["entropy", "all"]:
+    """Scaling the counts would change what plus-one and maximum likelihood mean, so there it must be asked for."""
+    return "all" if prior in ("laplace", "none") else "entropy"
 
 
 def train_with(

@@ -45,7 +45,7 @@ def command(
 
     SEQFILE holds unaligned sequences, or an alignment with or without a structure.
     """
-    from cmkit.api.train import train_with
+    from cmkit.api.train import default_effective, train_with
     from cmkit.formats.alignments.files import write_alignment
     from cmkit.formats.io.sink import OutputGroup
     from cmkit.formats.models.files import write_model
@@ -53,9 +53,9 @@ def command(
 
     build_options.refuse_to_replace(cmfile, force)
     if laplace or ml:
-        # Scaling the counts would change what these two mean, so it must be asked for.
+        values["prior"] = "none" if ml else "laplace"
         is_scaled = not options.given_options().isdisjoint(("--eent", "--eset", "--ere", "--esigma", "--emaxseq"))
-        values.update({} if is_scaled else {"effective": "all"}, prior="none" if ml else "laplace")
+        values.update({} if is_scaled else {"effective": default_effective(values["prior"])})
     settings = TrainSettings(
         fix_structure=fix_structure, viterbi=viterbi, starts=starts, most_iterations=iterations, seed=seed
     )

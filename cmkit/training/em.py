@@ -14,9 +14,7 @@ from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 from cmkit.parallel import ordered_map
-
-#: Sequences are counted in tasks of about this many residues.
-_TASK_RESIDUES = 1000
+from cmkit.training.aligners import tasks_of
 
 
 class Expectation(NamedTuple):
@@ -30,36 +28,31 @@ def no_counts(model: Parameters) -> Counts:
 
 
 def expect(
-    aligner: Aligner, sequences: Sequence[Codes], weights: Floats, *, viterbi: bool = False, cpu: int | None = 0
+    aligners: Sequence[Aligner], sequences: list[Codes], weights: Floats, *, viterbi: bool = False, cpu: int | None = 0
 ) -> Expectation:
     """The E step: Inside scores and weighted expected counts, or with `viterbi` those of the best parses.
 
-    `building.estimation.estimate` or `fit_parameters` is the M step.
+    `building.estimation.estimate` or `fit_parameters` is the M step. Each sequence has its aligner, all of one model.
     """
+    model = aligners[0].model
 
     def count(rows: np.ndarray) -> Expectation:
-        bits, total = np.empty(len(rows)), no_counts(aligner.model)
+        bits, total = np.empty(len(rows)), no_counts(model)
         for at, row in enumerate(rows):
             if viterbi:
-                parse = aligner.parse(sequences[row], posteriors=False)
-                bits[at], used = parse.score_bits, count_parse(aligner.model, sequences[row], parse)
+                parse = aligners[row].parse(sequences[row], posteriors=False)
+                bits[at], used = parse.score_bits, count_parse(model, sequences[row], parse)
             else:
-                bits[at], transitions, emissions = aligner.expected_counts(sequences[row])
+                bits[at], transitions, emissions = aligners[row].expected_counts(sequences[row])
                 used = transitions, emissions
             total += Counts(weights[row] * used[0], weights[row] * used[1], weights[row])
         return Expectation(bits, total)
 
-    bits, total = [], no_counts(aligner.model)
+    bits, total = [], no_counts(model)
     for part in ordered_map(count, tasks_of(sequences), cpu):
         bits.append(part.bits)
         total += part.counts
     return Expectation(np.concatenate(bits), total)
-
-
-def tasks_of(sequences: Sequence[Codes]) -> list[np.ndarray]:
-    """Row numbers in runs that are worth a thread's while. They do not depend on the number of threads."""
-    tasks = np.clip(sum(map(len, sequences)) // _TASK_RESIDUES, 1, max(len(sequences), 1))
-    return np.array_split(np.arange(len(sequences)), tasks)
 
 
 def count_parse(model: Parameters, codes: Codes, parse: Parse) -> tuple[Floats, Floats]:

@@ -6,26 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmkit.aligning.aligner import Aligner
-from cmkit.aligning.layout import Row, lay_out_rows, row_of
-from cmkit.alphabet import Codes
+from cmkit.aligning.layout import Row, fixed_rows
+from cmkit.alphabet import Codes, decode
 from cmkit.building.estimation import evidence_bits, fit_parameters, prior_for
 from cmkit.building.family import Family, annotated_structure, prepare_family
 from cmkit.building.settings import BuildSettings
-from cmkit.kernels.arrays import Floats
+from cmkit.dp.tables import Ends
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.model.cm import Parameters
-from cmkit.model.parse import Parse
-from cmkit.parallel import ordered_map
+from cmkit.model.consensus import consensus_letters
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Pairs, pairs_among, to_wuss
-from cmkit.training.em import Expectation, expect, tasks_of
+from cmkit.training.aligners import WHOLE, aligners_for, best_rows, lay_out_family
+from cmkit.training.em import Expectation, expect
 
 logger = logging.getLogger("cmkit")
 
-#: The tail loss of the HMM bands. Training sequences fit their model, so narrow bands lose nothing.
-_TAU = 1e-4
-#: For each thread. With what else training holds, rRNA then stays under 1 GB.
-_MATRIX_MB = 400.0
 #: An iteration that gains less than this for each column of each sequence is the last.
 LEAST_GAIN_BITS = 0.004
 
@@ -46,29 +42,6 @@ class Scored(NamedTuple):
     family: Family
 
 
-class GlobalAligner(Aligner):
-    """Takes a sequence as a whole RNA, or if it is shorter than `least_whole`, as a part of one."""
-
-    def __init__(self, model: Parameters, least_whole: float) -> None:
-        super().__init__(model, local=False, truncated=False, tau=_TAU, matrix_mb=_MATRIX_MB)
-        self._least_whole, self._for_parts = (
-            least_whole,
-            Aligner(model, local=False, truncated=True, tau=_TAU, matrix_mb=_MATRIX_MB),
-        )
-
-    def _for(self, codes: Codes) -> Any:
-        return self._for_parts if 0 < len(codes) < self._least_whole else super()
-
-    def parse(self, codes: Codes, **options: Any) -> Parse:
-        return self._for(codes).parse(codes, **options)
-
-    def inside_bits(self, codes: Codes) -> float:
-        return self._for(codes).inside_bits(codes)
-
-    def expected_counts(self, codes: Codes, **options: Any) -> tuple[float, Floats, Floats]:
-        return self._for(codes).expected_counts(codes, **options)
-
-
 @dataclass(frozen=True)
 class Loop:
     """Some sequences, and the steps that improve their alignment."""
@@ -78,7 +51,8 @@ class Loop:
     weights: Floats
     #: How columns and pairs are chosen from each new alignment.
     settings: BuildSettings
-    least_whole: float
+    #: For each sequence, the ends at which it may be truncated.
+    ends: list[Ends]
     viterbi: bool
     most_iterations: int
     history: list[Iteration] = field(default_factory=list)
@@ -86,6 +60,10 @@ class Loop:
     @property
     def codes(self) -> list[Codes]:
         return [sequence.codes for sequence in self.sequences]
+
+    def among(self, rows: Indices) -> "Loop":
+        sequences, ends = [self.sequences[row] for row in rows], [self.ends[row] for row in rows]
+        return replace(self, sequences=sequences, weights=self.weights[rows], ends=ends)
 
     def fit(self, family: Family) -> Parameters:
         return fit_parameters(family.tree, family.count(self.settings), self.settings)
@@ -95,7 +73,7 @@ class Loop:
         found: list[Scored] = []
         for _ in range(self.most_iterations):
             model = fit_parameters(family.tree, self.expect(self.fit(family), stage).counts, self.settings)
-            family = self.prepare(self.align(model, family.pseudoknots))
+            family = self.prepare(self.realign(model, family))
             evidence = evidence_bits(family.tree, family.count(self.settings), prior_for(family.tree, self.settings))
             found = [*found[-1:], Scored(evidence / self.weights.sum(), family)]
             if len(found) == 2 and found[1].bits < found[0].bits + LEAST_GAIN_BITS * model.length:
@@ -104,8 +82,8 @@ class Loop:
 
     def expect(self, model: Parameters, stage: str) -> Expectation:
         """One E step, which is logged."""
-        aligner = GlobalAligner(model, self.least_whole)
-        expected = expect(aligner, self.codes, self.weights, viterbi=self.viterbi, cpu=self.settings.cpu)
+        aligners = aligners_for(model, self.ends)
+        expected = expect(aligners, self.codes, self.weights, viterbi=self.viterbi, cpu=self.settings.cpu)
         step = Iteration(stage, float(expected.bits[self.weights > 0].mean()), model.length, model.pair_count)
         self.history.append(step)
         logger.info("iteration %d (%s): %.2f bits, %d columns, %d pairs", len(self.history), *astuple(step))
@@ -113,18 +91,40 @@ class Loop:
 
     def align(self, model: Parameters, pseudoknots: Pairs = ()) -> Alignment:
         """By CYK. The ends that a fragment lacks are marked as missing."""
-        aligner = GlobalAligner(model, self.least_whole)
+        return lay_out_family(
+            model, best_rows(model, self.sequences, self.ends, self.settings.cpu), self.ends, pseudoknots
+        )
 
-        def rows_of(task: np.ndarray) -> list[Row]:
-            sequences = (self.sequences[row] for row in task)
-            return [row_of(model.tree, own, aligner.parse(own.codes, posteriors=False)) for own in sequences]
+    def realign(self, model: Parameters, family: Family) -> Alignment:
+        """The same, to a model of this family. A fragment may fit elsewhere by chance, so it is not moved far."""
+        rows = best_rows(model, self.sequences, self.ends, self.settings.cpu)
+        if any(ends != WHOLE for ends in self.ends):
+            for at, before in enumerate(fixed_rows(family.alignment, family.columns)):
+                (start, end), (new_start, new_end) = before.span, rows[at].span
+                if self.ends[at] != WHOLE and 2 * (min(end, new_end) - max(start, new_start)) < end - start:
+                    rows[at] = Row(self.sequences[at], before.slots)
+        return lay_out_family(model, rows, self.ends, family.pseudoknots)
 
-        rows = [row for rows in ordered_map(rows_of, tasks_of(self.codes), self.settings.cpu) for row in rows]
-        alignment = lay_out_rows(model, rows, structure=to_wuss(model.tree.partners, pseudoknots))
-        for at, (sequence, text) in enumerate(zip(self.sequences, alignment.rows, strict=True)):
-            if len(sequence) < self.least_whole:
-                alignment.rows[at] = text.lstrip(".-").rjust(len(text), "~").rstrip(".-").ljust(len(text), "~")
-        return alignment
+    def as_aligned(self, codes: Codes) -> Family:
+        """The family of these whole rows, written as a model's alignment is. What is inserted keeps its columns."""
+        rows = list(map(decode, codes))
+        family = self.prepare(Alignment([own.name for own in self.sequences], rows))
+        is_consensus = np.isin(np.arange(codes.shape[1]), family.columns)
+
+        def written(text: str) -> str:
+            inserted = text.lower().replace("-", ".")
+            return "".join(np.where(is_consensus, list(text), list(inserted)))
+
+        def spread(text: str) -> str:
+            marks = iter(text)
+            return "".join(next(marks) if is_held else "." for is_held in is_consensus)
+
+        notes = {"SS_cons": to_wuss(family.tree.partners), "RF": consensus_letters(self.fit(family))}
+        alignment = Alignment(family.alignment.names, list(map(written, rows)))
+        alignment.column_notes = {tag: spread(text) for tag, text in notes.items()}
+        if descriptions := {row: own.description for row, own in enumerate(self.sequences) if own.description}:
+            alignment.row_notes["DE"] = descriptions
+        return replace(family, alignment=alignment)
 
     def prepare(self, alignment: Alignment, **changes: Any) -> Family:
         """Choose columns and pairs. A pseudoknot stays as long as no new pair takes one of its columns."""

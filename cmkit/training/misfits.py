@@ -6,7 +6,8 @@ from cmkit.alphabet import reverse_complement
 from cmkit.building.estimation import fit_parameters
 from cmkit.building.family import Family
 from cmkit.parallel import ordered_map
-from cmkit.training.loop import GlobalAligner, Loop
+from cmkit.training.aligners import aligners_for
+from cmkit.training.loop import Loop
 
 logger = logging.getLogger("cmkit")
 
@@ -24,9 +25,12 @@ def find_misfits(loop: Loop, family: Family) -> list[int]:
         rest = total - family.count(loop.settings, rows)
         if rest.weight < 1e-6:
             return []
-        score = GlobalAligner(fit_parameters(family.tree, rest, loop.settings), loop.least_whole).inside_bits
-        low = [(row, bits) for row in range(len(sequences))[rows] if (bits := score(sequences[row])) < _LEAST_BITS]
-        return [(row, bits, score(reverse_complement(sequences[row])) >= 2 * _LEAST_BITS) for row, bits in low]
+        aligners = aligners_for(fit_parameters(family.tree, rest, loop.settings), loop.ends[rows])
+        return [
+            (row, bits, aligner.inside_bits(reverse_complement(sequences[row])) >= 2 * _LEAST_BITS)
+            for row, aligner in zip(range(len(sequences))[rows], aligners, strict=True)
+            if (bits := aligner.inside_bits(sequences[row])) < _LEAST_BITS
+        ]
 
     folds = [slice(first, None, _FOLDS) for first in range(min(_FOLDS, len(sequences)))]
     found = sorted(misfit for part in ordered_map(check, folds, loop.settings.cpu) for misfit in part)

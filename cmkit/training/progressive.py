@@ -12,8 +12,8 @@ from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.building.covariation import pair_probabilities
 from cmkit.building.weights import join_closest
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.families.pair_hmm import match_posteriors
 from cmkit.parallel import ordered_map
+from cmkit.training.pairwise import pair_posteriors
 
 #: The weights of the first and of each further residue of a short, a long and a terminal gap.
 _GAPS = np.array([[0.01, 0.4], [0.0015, 0.9], [0.025, 0.8]])
@@ -22,12 +22,22 @@ _KEPT, _CLASS_KEPT = 0.33, 0.15
 _LEAST_POSTERIOR = 0.01
 
 
-class _Matches(NamedTuple):
+class Matches(NamedTuple):
     """Residues of two sequences that may be aligned."""
 
     first: Indices
     second: Indices
     posteriors: Floats
+
+    @classmethod
+    def of(cls, posteriors: np.ndarray) -> "Matches":
+        first, second = np.nonzero(posteriors > _LEAST_POSTERIOR)
+        return cls(first, second, posteriors[first, second])
+
+    def dense(self, shape: tuple[int, ...]) -> np.ndarray:
+        table = np.zeros(shape, dtype=np.float32)
+        table[self.first, self.second] = self.posteriors
+        return table
 
 
 #: For each sequence of a group, the column of each of its residues.
@@ -36,7 +46,11 @@ _Group = dict[int, Indices]
 
 def align_sequences(sequences: list[Codes], fold_weight: float = 0.0, cpu: int | None = 0) -> Codes:
     """Codes [sequences, columns]. `fold_weight`, from 0 to 1, is how much it counts that two residues fold alike."""
-    matches = _all_matches(sequences, fold_weight, cpu)
+    return align_by_matches(sequences, _all_matches(sequences, fold_weight, cpu))
+
+
+def align_by_matches(sequences: list[Codes], matches: dict[tuple[int, int], Matches]) -> Codes:
+    """The same, from the matches of each sequence with each later one."""
     accuracy = np.ones((len(sequences), len(sequences)))
     for (a, b), own in matches.items():
         accuracy[a, b] = accuracy[b, a] = own.posteriors @ own.posteriors / min(len(sequences[a]), len(sequences[b]))
@@ -53,7 +67,7 @@ def align_sequences(sequences: list[Codes], fold_weight: float = 0.0, cpu: int |
     return codes
 
 
-def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) -> dict[tuple[int, int], _Matches]:
+def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) -> dict[tuple[int, int], Matches]:
     bases = [SHARES[codes] for codes in sequences]
     frequencies = sum((own.sum(axis=0) for own in bases), np.zeros(4)) + 10.0
     frequencies /= frequencies.sum()
@@ -65,19 +79,11 @@ def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) ->
         odds = np.kron(odds, fold_weight * np.diag(1 / (np.vstack(roles).mean(axis=0) + 0.01)) + 1 - fold_weight)
         bases = [(own[:, :, None] * role[:, None]).reshape(-1, 12) for own, role in zip(bases, roles, strict=True)]
 
-    def compare(pair: tuple[int, int]) -> _Matches:
-        posteriors = pair_posteriors(bases[pair[0]] @ odds @ bases[pair[1]].T, _GAPS)
-        first, second = np.nonzero(posteriors > _LEAST_POSTERIOR)
-        return _Matches(first, second, posteriors[first, second])
+    def compare(pair: tuple[int, int]) -> Matches:
+        return Matches.of(pair_posteriors(bases[pair[0]] @ odds @ bases[pair[1]].T, _GAPS))
 
     pairs = list(combinations(range(len(sequences)), 2))
     return dict(zip(pairs, ordered_map(compare, pairs, cpu), strict=True))
-
-
-def pair_posteriors(odds: Floats, gaps: Floats) -> Floats:
-    posteriors = np.empty(odds.shape)
-    match_posteriors(odds, gaps, np.empty((3, odds.shape[1] + 1)), np.empty(len(odds)), posteriors)
-    return posteriors
 
 
 def _folding_roles(codes: Codes) -> Floats:
@@ -99,7 +105,7 @@ def _part(columns: _Group, rows: list[int]) -> _Group:
     return {row: place[columns[row]] for row in rows}
 
 
-def _merge(upper: _Group, lower: _Group, matches: dict[tuple[int, int], _Matches]) -> _Group:
+def _merge(upper: _Group, lower: _Group, matches: dict[tuple[int, int], Matches]) -> _Group:
     height, width = _width(upper), _width(lower)
     cells, posteriors = [], []
     for a in upper:

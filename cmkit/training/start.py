@@ -1,5 +1,6 @@
 """Finding a family's alignment from unaligned sequences: several starts, and then ways out of a local optimum."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,44 +15,51 @@ from cmkit.model.cm import Parameters
 from cmkit.model.sampling import raise_rows
 from cmkit.sequences import Alignment
 from cmkit.structure import Pairs
+from cmkit.training.aligners import WHOLE
+from cmkit.training.consensus import Comparisons, Opinions
 from cmkit.training.loop import Loop, Scored
 from cmkit.training.progressive import align_sequences
 
 #: The fewest and the most sequences, and between those the residues, of the search and of a start's first alignment.
-_SEARCHED, _ALIGNED = (20, 120, 20_000), (6, 32, 14_000)
-#: Longer sequences are not folded singly, and get one start.
+_SEARCHED, _ALIGNED = (20, 120, 20_000), (6, 32, 5_000)
+#: The same, of a family whose final alignment comes from comparing each two of its sequences.
+_COMPARED = (10, 50, 7_000)
+#: Longer sequences are compared by their bases alone.
 _LONG = 600
-#: For the starts in turn, how much it counts that two residues fold alike.
-_FOLD_WEIGHTS = (0.9, 0.5, 0.7)
-#: The effective number of sequences and the power of the transitions, for each start and then for the best.
-_FIRST_ANNEALING, _LATER_ANNEALINGS = (5.0, 0.6), ((50.0, 0.35), (1.5, 0.6))
+#: The share of the sequences that each start but the first aligns.
+_LATER_SHARE = 0.6
+#: For the starts in turn: the effective number of sequences, and the power of the transitions.
+_ANNEALINGS = (5.0, 0.6), (50.0, 0.35), (1.5, 0.6)
 _ANNEALING_STEPS = 3
 #: A column that many rows lack draws in its neighbours' residues, so annealing keeps only those this well filled.
 _ANNEALING_SYMFRAC = 0.7
 
 
-def search(loop: Loop, starts: int, rng: np.random.Generator) -> tuple[Loop, Family]:
-    """The loop with its sequences weighted, and the best alignment of them that is found."""
+def search(loop: Loop, starts: int, rng: np.random.Generator) -> tuple[Loop, Family, Opinions | None]:
+    """The loop with its sequences weighted, and the best alignment of them that is found.
+
+    If they are whole, and few enough for each two to be compared, the alignments of all the starts come too.
+    """
     length = float(np.median([len(codes) for codes in loop.codes]))
-    rows = np.sort(rng.permutation(len(loop.sequences))[: _how_many(length, *_SEARCHED)])
-    some = replace(loop, sequences=[loop.sequences[row] for row in rows], weights=loop.weights[rows])
+    some = loop.among(np.sort(rng.permutation(len(loop.sequences))[: _how_many(length, *_SEARCHED)]))
+    comparisons, first = Comparisons(some.codes, loop.settings.cpu), _usual_rows(some, rng)
     is_varied = len({codes.tobytes() for codes in some.codes}) > 1
     found: list[Scored] = []
-    for start in range(starts if is_varied and length <= _LONG else 1):
-        model = _first_model(some, rng, _FOLD_WEIGHTS[start % len(_FOLD_WEIGHTS)] if length <= _LONG else 0.0)
-        some, alignment = (some, some.align(model)) if start else adopt(some, model)
-        found.append(_anneal(some, alignment, f"start {start + 1}", *_FIRST_ANNEALING))
-
-    def best() -> Family:
-        return max(found, key=lambda scored: scored.bits).family
-
-    if is_varied:
-        for annealing in _LATER_ANNEALINGS:
-            found.append(_anneal(some, best().alignment, "anneal", *annealing))
-    if len(rows) == len(loop.sequences):
-        return some, best()
-    loop, alignment = adopt(loop, some.fit(best()))
-    return loop, loop.prepare(alignment)
+    for start in range(starts if is_varied else 1):
+        if start and length > _LONG:
+            alignment = max(found, key=lambda scored: scored.bits).family.alignment
+        else:
+            rows = sorted(rng.permutation(first)[: math.ceil(len(first) * (_LATER_SHARE if start else 1))].tolist())
+            model = _first_model(some, rows, comparisons if length <= _LONG else None)
+            some, alignment = (some, some.align(model)) if start else adopt(some, model)
+        found.append(_anneal(some, alignment, f"start {start + 1}", *_ANNEALINGS[start % len(_ANNEALINGS)]))
+    best = max(found, key=lambda scored: scored.bits).family
+    if len(some.sequences) < len(loop.sequences):
+        loop, alignment = adopt(loop, some.fit(best))
+        return loop, loop.prepare(alignment), None
+    is_small = len(some.sequences) <= _how_many(length, *_COMPARED) and max(map(len, some.codes)) <= _LONG
+    opinions = Opinions(some, [scored.family for scored in found], comparisons)
+    return some, best, opinions if is_varied and is_small and set(some.ends) == {WHOLE} else None
 
 
 def adopt(loop: Loop, model: Parameters, pseudoknots: Pairs = ()) -> tuple[Loop, Alignment]:
@@ -64,13 +72,18 @@ def _how_many(length: float, fewest: int, most: int, residues: int) -> int:
     return int(np.clip(residues // length, fewest, most))
 
 
-def _first_model(loop: Loop, rng: np.random.Generator, fold_weight: float) -> Parameters:
-    """From a progressive alignment of some of the sequences: distinct ones of ordinary length."""
-    distinct = list({codes.tobytes(): codes for codes in loop.codes}.values())
+def _usual_rows(loop: Loop, rng: np.random.Generator) -> list[int]:
+    """Some distinct sequences of ordinary length."""
+    distinct = {codes.tobytes(): row for row, codes in enumerate(loop.codes)}
     median = sorted(map(len, loop.codes))[len(loop.codes) // 2]
-    usual = [codes for codes in distinct if 2 / 3 <= len(codes) / median <= 3 / 2]
-    chosen = [usual[at] for at in rng.permutation(len(usual))[: _how_many(median, *_ALIGNED)]]
-    codes = align_sequences(chosen, fold_weight, loop.settings.cpu)
+    usual = [row for codes, row in distinct.items() if 2 / 3 <= len(codes) / median <= 3 / 2]
+    return rng.permutation(usual)[: _how_many(median, *_ALIGNED)].tolist()
+
+
+def _first_model(loop: Loop, rows: list[int], comparisons: Comparisons | None) -> Parameters:
+    """From a progressive alignment of these sequences."""
+    sequences = [loop.sequences[row].codes for row in rows]
+    codes = comparisons.align(rows) if comparisons else align_sequences(sequences, cpu=loop.settings.cpu)
     alignment = Alignment([str(row) for row in range(len(codes))], [decode(row) for row in codes])
     return loop.fit(prepare_family(alignment, loop.settings, position_weights(codes)))
 

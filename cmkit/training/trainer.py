@@ -16,6 +16,8 @@ from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment, Sequence
+from cmkit.training.aligners import ANY_FRAGMENT, WHOLE, marked_ends
+from cmkit.training.consensus import consensus_alignment
 from cmkit.training.loop import LEAST_GAIN_BITS, Iteration, Loop
 from cmkit.training.misfits import find_misfits
 from cmkit.training.start import adopt, search
@@ -52,7 +54,7 @@ def train_model(
 ) -> Training:
     """Start from the `first` model if there is one, or else from the alignment, or else from nothing."""
     loop = _loop_over(source, build, settings)
-    is_trusted = isinstance(source, Alignment) and first is None
+    is_trusted, opinions = isinstance(source, Alignment) and first is None, None
     if first is not None:
         loop, alignment = adopt(loop, first, first.pseudoknots)
         family = loop.prepare(alignment, hand=True, structure=build.structure)
@@ -66,9 +68,11 @@ def train_model(
         cause = "these sequences are not aligned, so there are no columns or pairs to keep."
         raise InputError(cause, "Give an alignment or --init MODEL, or leave out --fix-structure and --hand.")
     else:
-        loop, family = search(loop, settings.starts, np.random.default_rng(settings.seed))
+        loop, family, opinions = search(loop, settings.starts, np.random.default_rng(settings.seed))
         origin, reference = Alignment([], []), None
-    if not settings.fix_structure:
+    if opinions:
+        family = loop.as_aligned(consensus_alignment(opinions))
+    elif not settings.fix_structure:
         family = loop.climb(family, "realign").family
 
     misfits = find_misfits(loop, family)
@@ -78,10 +82,12 @@ def train_model(
         logger.warning("What does not fit is aligned, but has no weight in the model.")
         loop = replace(loop, weights=_without(loop.weights, misfits))
         family = replace(family, weights=loop.weights)
-        if not settings.fix_structure:
+        if opinions:
+            family = loop.as_aligned(family.codes)
+        elif not settings.fix_structure:
             family = loop.climb(loop.prepare(family.alignment), "realign").family
 
-    family, counts = _finish(loop, family, build, origin, reference)
+    family, counts = _finish(loop, family, build, origin, reference, realign=not opinions)
     names = tuple(loop.sequences[row].name for row in misfits)
     return Training(assemble_model(family, counts, build), family.alignment, tuple(loop.history), names)
 
@@ -96,8 +102,10 @@ def refine_alignment(alignment: Alignment, build: BuildSettings) -> tuple[Family
 
 
 def _loop_over(source: Alignment | list[Sequence], build: BuildSettings, settings: TrainSettings) -> Loop:
+    marked = None
     if isinstance(source, Alignment):
-        rows = enumerate(zip(source.names, code_matrix(source), strict=True))
+        codes = code_matrix(source)
+        marked, rows = marked_ends(codes), enumerate(zip(source.names, codes, strict=True))
         descriptions = source.row_notes.get("DE", {})
         source = [Sequence(name, row[is_residue(row)], descriptions.get(at, "")) for at, (name, row) in rows]
     if not source:
@@ -117,7 +125,11 @@ def _loop_over(source: Alignment | list[Sequence], build: BuildSettings, setting
         cpu=build.cpu,
     )
     least_whole = build.fragthresh * float(np.median([len(sequence) for sequence in source]))
-    return Loop(source, np.ones(len(source)), searching, least_whole, settings.viterbi, settings.most_iterations)
+    ends = [
+        ANY_FRAGMENT if 0 < len(sequence) < least_whole else own if len(sequence) else WHOLE
+        for sequence, own in zip(source, marked or [WHOLE] * len(source), strict=True)
+    ]
+    return Loop(source, np.ones(len(source)), searching, ends, settings.viterbi, settings.most_iterations)
 
 
 def _reference(family: Family) -> str | None:
@@ -132,9 +144,9 @@ def _without(weights: Floats, rows: list[int]) -> Floats:
 
 
 def _finish(
-    loop: Loop, family: Family, build: BuildSettings, origin: Alignment, reference: str | None
+    loop: Loop, family: Family, build: BuildSettings, origin: Alignment, reference: str | None, realign: bool = True
 ) -> tuple[Family, Counts]:
-    """Run EM to its end with the user's prior and weighting, and align once more. `origin` lends its annotation."""
+    """Run EM to its end with the user's prior and weighting, and `realign`. `origin` lends its annotation."""
     counts, before = family.count(build), -np.inf
     for _ in range(loop.most_iterations):
         bits, counts = loop.expect(fit_parameters(family.tree, counts, build), "EM")
@@ -142,7 +154,7 @@ def _finish(
         if not mean > before + LEAST_GAIN_BITS * family.tree.length:
             break
         before = mean
-    alignment = loop.align(fit_parameters(family.tree, counts, build), family.pseudoknots)
+    alignment = loop.realign(fit_parameters(family.tree, counts, build), family) if realign else family.alignment
     if build.hand and reference:
         letters = iter(reference)
         alignment.column_notes["RF"] = "".join(

@@ -2,24 +2,30 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import GAP, decode, encode, reverse_complement
 from cmkit.api.build import build
 from cmkit.api.inputs import as_sequences
+from cmkit.api.outputs import write_alignments
 from cmkit.api.train import train
 from cmkit.building.estimation import estimate
 from cmkit.building.family import prepare_family
 from cmkit.building.priors import named_prior
 from cmkit.building.settings import BuildSettings
+from cmkit.cli.main import program
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import read_alignments
 from cmkit.formats.models.files import read_models
 from cmkit.formats.sequences.fasta import write_fasta
 from cmkit.kernels.codes import ML, MP, MR
 from cmkit.sequences import Sequence
+from cmkit.training.aligners import GlobalAligner
+from cmkit.training.consensus import Comparisons
 from cmkit.training.em import expect
 from cmkit.training.progressive import align_sequences
+from cmkit.training.trainer import refine_alignment
 
 QUICK = {"calibrate": False, "cpu": 0}
 
@@ -48,7 +54,7 @@ def test_an_exact_step_never_lowers_its_objective(prior_name, viterbi, trusted, 
     model, objectives = estimate(tree, family.count(BuildSettings()), prior, effective=0.01), []
     for _ in range(5):
         aligner = Aligner(model, local=False, truncated=False, banded=False)
-        bits, counts = expect(aligner, [own.codes for own in trnas[:4]], weights, viterbi=viterbi)
+        bits, counts = expect([aligner] * 4, [own.codes for own in trnas[:4]], weights, viterbi=viterbi)
         used = np.append(model.transitions, model.emissions[np.isin(tree.state_type, (MP, ML, MR))])
         objectives.append(weights @ bits + prior.pair.alphas[0, 0] * np.log2(used[used > 0]).sum())
         model = estimate(tree, counts, prior)
@@ -113,3 +119,52 @@ def test_infernal_takes_the_model_with_the_alignment_that_it_names(trnas, cmkit_
     model = next(read_models(tmp_path / "m.cm"))
     assert (model.name, model.effective_sequences, len(model.calibrations)) == ("few", 8, 4)
     infernal("cmalign", "--cpu", "0", "--mapali", "few.sto", "m.cm", "few.fa")
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_rows_marked_as_fragments_stay_in_place(refine, trusted):
+    width, kept = trusted.width, [(0, 42), (0, 76), (66, 93), (10, 16)]
+    parts = [
+        ("~" * start + row[start:end]).ljust(width, "~")
+        for row, (start, end) in zip(trusted.rows[8:], kept, strict=False)
+    ]
+    given = replace(trusted, names=trusted.names[:12], rows=trusted.rows[:8] + parts)
+    found = refine_alignment(given, BuildSettings(cpu=0))[0].alignment if refine else train(given, **QUICK).alignment
+    is_consensus = np.array([mark != "." for mark in found.column_notes["RF"]])
+    for before, after in zip(parts, found.rows[8:], strict=True):
+        assert (after[0] == "~", after[-1] == "~") == (before[0] == "~", before[-1] == "~")
+        positions = [
+            np.array([*row])[columns] != "~"
+            for row, columns in ((before, prepare_family(trusted, BuildSettings()).columns), (after, is_consensus))
+        ]
+        assert np.abs(np.subtract(*(np.flatnonzero(own)[[0, -1]] for own in positions))).max() <= 2
+
+
+@pytest.mark.parametrize(("flag", "prior"), [("--map", "laplace"), ("--ml", "none")])
+def test_a_prior_means_the_same_to_the_command_and_the_function(flag, prior, trusted, tmp_path):
+    write_alignments(replace(trusted, names=trusted.names[:4], rows=trusted.rows[:4]), tmp_path / "few.sto")
+    words = "cmtrain", flag, "--fix-structure", "--nocalibrate", str(tmp_path / "m.cm"), str(tmp_path / "few.sto")
+    assert CliRunner().invoke(program, words).exit_code == 0
+    written, own = (
+        next(read_models(tmp_path / "m.cm")),
+        train(tmp_path / "few.sto", prior=prior, fix_structure=True, **QUICK).model,
+    )
+    assert own.effective_sequences == pytest.approx(4) == written.effective_sequences
+    assert own.emissions == pytest.approx(written.emissions, abs=1e-3)  # the file has three decimals of bits
+
+
+def test_match_posteriors_add_up_to_the_expected_emissions(trusted, trnas):
+    model = build(trusted, calibrate=False)
+    aligner, codes, tree = GlobalAligner(model), trnas[3].codes[np.arange(len(trnas[3])) != 30], model.tree
+    emitted = aligner.expected_counts(codes)[2].sum(axis=1)
+    expected, nodes = np.zeros(model.length), tree.state_node
+    for kinds, positions in (((MP, ML), tree.node_start), ((MP, MR), tree.node_end - 1)):
+        own = np.isin(tree.state_type, kinds)
+        np.add.at(expected, positions[nodes[own]], emitted[own])
+    assert aligner.match_posteriors(codes).sum(axis=0) == pytest.approx(expected, abs=1e-4)
+
+
+def test_two_rnas_that_share_only_a_structure_are_aligned_by_it():
+    one, other = encode("AAAAAAAAGGGCGCAUUCGUGCGCCCAA"), encode("AACUGCUGGGAAACCAGCAGAAAAAAAA")
+    rows = [decode(row) for row in Comparisons([one, other], 0).align([0, 1])]
+    assert rows[0].index("GGGCGCAUUCGUGCGCCC") == rows[1].index("CUGCUGGGAAACCAGCAG")

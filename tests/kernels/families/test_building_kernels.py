@@ -15,7 +15,7 @@ from cmkit.model.lengths import length_limits
 from cmkit.model.scores import configure
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 from cmkit.structure import pairs_of
-from cmkit.training.progressive import pair_posteriors
+from cmkit.training.pairwise import pair_posteriors
 
 
 def structures(start, end, allowed):
