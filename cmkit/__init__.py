@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cmkit.api.draw import draw_model as draw_model
     from cmkit.api.emit import emit as emit
     from cmkit.api.hits import write_hits as write_hits
+    from cmkit.api.iterate import iterate as iterate
     from cmkit.api.models import fetch_models as fetch_models
     from cmkit.api.models import press_models as press_models
     from cmkit.api.models import summarise_models as summarise_models
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from cmkit.formats.alignments.files import read_alignments as read_alignments
     from cmkit.formats.models.files import read_models as read_models
     from cmkit.formats.sequences.files import read_sequences as read_sequences
+    from cmkit.iterating.result import Relatives as Relatives
     from cmkit.model.cm import Model as Model
     from cmkit.model.summary import ModelSummary as ModelSummary
     from cmkit.motif.result import Motif as Motif
@@ -49,6 +51,7 @@ _HOMES = {
     "api.draw": ["draw_model"],
     "api.emit": ["emit"],
     "api.hits": ["write_hits"],
+    "api.iterate": ["iterate"],
     "api.models": ["fetch_models", "press_models", "summarise_models", "write_models"],
     "api.motif": ["find_motifs"],
     "api.outputs": ["write_alignments", "write_sequences"],
@@ -59,6 +62,7 @@ _HOMES = {
     "formats.alignments.files": ["read_alignments"],
     "formats.models.files": ["read_models"],
     "formats.sequences.files": ["read_sequences"],
+    "iterating.result": ["Relatives"],
     "model.cm": ["Model"],
     "model.summary": ["ModelSummary"],
     "motif.result": ["Motif"],

@@ -1,4 +1,4 @@
-"""Make the example in data/ from a genome: a stretch of it, and an alignment of the tRNAs in the rest.
+"""Make the example in data/ from a genome: a stretch of it, the tRNAs in the rest, aligned, and one of them.
 
     python scripts/make_example.py RF00005.sto NC_008253.fna.gz data
 
@@ -42,6 +42,7 @@ def main(seed: str, genome_file: str, folder: Path) -> None:
     notes = [("ID", "tRNA"), ("DE", "tRNA genes of Escherichia coli 536, found and aligned by cmkit")]
     alignment = replace(alignment, file_notes=notes, column_notes={"SS_cons": alignment.column_notes["SS_cons"]})
     cmkit.write_alignments(alignment, folder / "trna.sto")
+    cmkit.write_sequences(genes[0], folder / "query.fa")
     description = f"Escherichia coli 536, {accession} from {start + 1} to {start + STRETCH}"
     stretch = cmkit.Sequence("stretch", genome.residues[start : start + STRETCH], description)
     cmkit.write_sequences(stretch, folder / "genome.fa", dna=True)

@@ -11,7 +11,7 @@ from cmkit.kernels.runtime.cache import imported_files
 PACKAGE = Path(cmkit.__file__).parent
 LAYERS = [
     *("kernels", "model", "dp", "calibration", "filters", "aligning building scfg"),
-    *("searching training draw", "motif", "formats", "api", "cli"),
+    *("searching training draw", "motif iterating", "formats", "api", "cli"),
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS, 1) for name in names.split()}
 

@@ -115,7 +115,7 @@ def test_public_names_are_documented_and_known_to_type_checkers():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in COMMANDS if name not in ("cmtrain", "cmmotif", "cmdraw", "scfg", "compile")]
+    "name", [name for name in COMMANDS if name not in ("cmtrain", "cmiterate", "cmmotif", "cmdraw", "scfg", "compile")]
 )
 def test_each_of_infernals_options_is_known_and_in_the_table(name, infernal):
     text = infernal(name, "-h").stdout + infernal(name, "--devhelp", check=False).stdout

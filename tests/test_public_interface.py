@@ -27,6 +27,7 @@ FUNCTIONS = {
     cmkit.emit: "model * count local exponent seed",
     cmkit.fetch_models: "path keys * output",
     cmkit.find_motifs: "sequences * output background motifs seed cpu",
+    cmkit.iterate: SEARCH.replace("models", "queries") + " rounds structure mask_repeats checkpoint",
     cmkit.press_models: "path * force",
     cmkit.read_alignments: "path * check_structure",
     cmkit.read_models: "path *",
@@ -68,6 +69,8 @@ ATTRIBUTES = {
     get_type_hints(cmkit.AlignResult)["scores"].__args__[0]: f"name length mean_posterior {PLACE}",
     cmkit.Training: "model alignment iterations misfits",
     get_type_hints(cmkit.Training)["iterations"].__args__[0]: "stage mean_bits columns pairs",
+    cmkit.Relatives: "model hits alignment rounds",
+    get_type_hints(cmkit.Relatives)["rounds"].__args__[0]: "hits new_hits columns pairs is_full",
     cmkit.Motif: "model alignment sites evidence_bits p_value is_significant",
     get_type_hints(cmkit.Motif)["sites"].__args__[0]: "name start end",
     cmkit.ModelSummary: "name accession sequence_count effective_sequences length window pair_count bifurcation_count "

@@ -36,7 +36,7 @@ def _is_path(given: object) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _items(given: Any) -> Iterable[Any]:
+def items_of(given: Any) -> Iterable[Any]:
     """One thing, or the things of a collection."""
     if isinstance(given, io.IOBase | bytes):
         raise wrong_type(given, "a path, or cmkit's or Biopython's objects")
@@ -48,12 +48,12 @@ def _items(given: Any) -> Iterable[Any]:
 
 def paths_in(*given: object) -> list[FilePath]:
     """The files among some inputs. An iterator is left unread."""
-    return [item for one in given if not isinstance(one, Iterator) for item in _items(one) if _is_path(item)]
+    return [item for one in given if not isinstance(one, Iterator) for item in items_of(one) if _is_path(item)]
 
 
 def sparing(given: Any, output: FilePath) -> Iterator[Any]:
     """The things that are given, unless one is the file that `output` would replace."""
-    for item in _items(given):
+    for item in items_of(given):
         if _is_path(item):
             check_output(output, [item])
         yield item
@@ -71,7 +71,7 @@ def naming_file(given: object) -> Iterator[None]:
 
 
 def as_models(given: Models) -> Iterator[Model]:
-    for item in _items(given):
+    for item in items_of(given):
         if not (_is_path(item) or isinstance(item, Model)):
             raise wrong_type(item, "a path or a Model")
         yield from read_models(item) if _is_path(item) else [item]
@@ -87,7 +87,7 @@ def as_model(given: Models) -> Model:
 
 
 def as_queries(given: Models | Alignments) -> Iterator["Digest | Model | Alignment"]:
-    for item in _items(given):
+    for item in items_of(given):
         if _is_path(item):
             yield from read_queries(item)
         else:
@@ -98,7 +98,7 @@ def as_chunks(given: Sequences) -> Iterator[Chunk]:
     """As from a file: names are made distinct, and empty sequences are skipped."""
     if _is_path(given):
         return read_chunks(given)  # type: ignore[arg-type]
-    return assemble(chain.from_iterable(map(_parts_of, _items(given))), None)
+    return assemble(chain.from_iterable(map(_parts_of, items_of(given))), None)
 
 
 def as_sequences(given: Sequences) -> Iterator[Sequence]:
@@ -125,13 +125,13 @@ def _parts_of(item: Any) -> Parts:
 
 
 def as_alignments(given: Alignments, *, check_structure: bool = True) -> Iterator[Alignment]:
-    for item in _items(given):
+    for item in items_of(given):
         yield from read_alignments(item, check_structure=check_structure) if _is_path(item) else [to_alignment(item)]
 
 
 def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
     """One alignment, or unaligned sequences. Several files give their sequences."""
-    items = list(_items(given))
+    items = list(items_of(given))
     if len(items) == 1 and _is_path(items[0]):
         return read_family(items[0])
     if (items and all(map(is_alignment, items))) or (len(items) == 1 and isinstance(items[0], Folded | Parsed)):
@@ -144,7 +144,7 @@ def as_folded(given: Sequences | Alignments) -> "list[WithStructures]":
     from cmkit.formats.sequences.folded import folded_rows, read_folded
 
     found: list[WithStructures] = []
-    for has_structures, items in groupby(_items(given), _may_have_structures):
+    for has_structures, items in groupby(items_of(given), _may_have_structures):
         if not has_structures:
             found += [(sequence, []) for sequence in as_sequences(items)]
             continue

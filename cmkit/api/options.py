@@ -20,7 +20,12 @@ Other = TypeVar("Other")
 _KINDS: list[tuple[str, Any, Callable[[Any], bool], str]] = [
     ("hmm_only", (bool, np.bool_), lambda value: True, "True or False"),
     ("add cpu order seed", Integral, lambda value: value >= 0, "a whole number of 0 or more"),
-    ("count iterations max_length motifs starts window", Integral, lambda value: value > 0, "a whole number above 0"),
+    (
+        "count iterations max_length motifs rounds starts window",
+        Integral,
+        lambda value: value > 0,
+        "a whole number above 0",
+    ),
     ("strand", Integral, lambda value: value in (1, -1), "1 or -1"),
     ("include_score_bits score_bits", Real, lambda value: not math.isnan(value), "a number"),
     ("gamma prior_weight tolerance", Real, lambda value: 0 <= value < math.inf, "a number of 0 or more"),

@@ -41,15 +41,15 @@ class Search:
     def by_model(self, targets: Sequences, progress: Progress = lambda _: None) -> list[Result]:
         engine = Engine(self.digests, self.settings, progress)
         results = engine.by_model(as_chunks(targets))
-        self._warn_of(engine.shares)
+        self.warn_of_low_shares(engine.shares)
         return results
 
     def by_target(self, targets: Sequences, progress: Progress = lambda _: None) -> Iterator[Result]:
         engine = Engine(self.digests, self.settings, progress)
         yield from engine.by_target(as_chunks(targets))
-        self._warn_of(engine.shares)
+        self.warn_of_low_shares(engine.shares)
 
-    def _warn_of(self, shares: list[float]) -> None:
+    def warn_of_low_shares(self, shares: list[float]) -> None:
         """Whoever chose the filters knows that they lose hits. Whoever did not is told."""
         settings = self.settings
         low = sorted(

@@ -17,6 +17,7 @@ COMMANDS = {
     "cmalign": "Align sequences to a model.",
     "cmsearch": "Search sequences with models, reporting by model.",
     "cmscan": "Search sequences with models, reporting by sequence.",
+    "cmiterate": "Find the family of one sequence, by searching and training in turn.",
     "cmcalibrate": "Fit the E-value parameters of models.",
     "cmpress": "Prepare a model file for quick loading.",
     "cmfetch": "Take models out of a file.",

@@ -145,4 +145,8 @@ _EXPERT: list[Decorator] = [
 
 def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
     arguments: list[Decorator] = [click.argument("cmfile", type=INPUT), click.argument("seqfile", type=INPUT)]
-    return options.decorated(function, [*arguments, *_OUTPUTS, *_THRESHOLDS, *_OVERLAPS, *_SEARCH, *_EXPERT])
+    return options.decorated(function, [*arguments, shared_options])
+
+
+def shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    return options.decorated(function, [*_OUTPUTS, *_THRESHOLDS, *_OVERLAPS, *_SEARCH, *_EXPERT])

@@ -6,7 +6,7 @@ from typing import Any
 
 from cmkit.api.search import Search
 from cmkit.cli.defaults import as_infernal
-from cmkit.cli.options import settings_from
+from cmkit.cli.options import Settings, settings_from
 from cmkit.cli.progress import progress
 from cmkit.cli.search_options import FILTERS
 from cmkit.cli.search_outputs import Outputs
@@ -20,7 +20,7 @@ def run_search(program: str, given: dict[str, Any]) -> None:
     options = SimpleNamespace(**given)
     with OutputGroup() as group:
         outputs = Outputs(program, options, group)
-        search = Search(options.cmfile, search_settings(given, outputs.need_alignments))
+        search = Search(options.cmfile, search_settings(given, outputs.need_alignments, SearchSettings))
         with progress("searching", _expected_residues(options.seqfile), "nt") as advance:
             if program == "cmscan":
                 outputs.write_by_target(search, search.by_target(options.seqfile, advance))
@@ -29,16 +29,14 @@ def run_search(program: str, given: dict[str, Any]) -> None:
         outputs.finish()
 
 
-def search_settings(given: dict[str, Any], alignments: bool) -> SearchSettings:
+def search_settings(given: dict[str, Any], alignments: bool, kind: type[Settings]) -> Settings:
     p_values = _p_values(SimpleNamespace(**given))
     if as_infernal():
         # There, hits are included by a score, 0 unless --incT is given, if and only if they are reported by one.
         by_score = given["score_bits"] is not None
         other = {"include_e_value": None, "include_score_bits": given["include_score_bits"] or 0.0}
         given = given | (other if by_score else {"include_score_bits": None})
-    return settings_from(
-        SearchSettings, given, alignments=alignments, p_values=p_values, bias_filter=not given["hmmmax"]
-    )
+    return settings_from(kind, given, alignments=alignments, p_values=p_values, bias_filter=not given["hmmmax"])
 
 
 def _p_values(options: SimpleNamespace) -> dict[str, float]:

@@ -39,6 +39,7 @@ COMMANDS = [
     "cmstat @family.cm",
     "cmcalibrate -L 0.01 @inferred.cm",
     "cmtrain --nocalibrate --starts 1 --iterations 1 @trained.cm @members.fa",
+    "cmiterate -N 2 @family.sto @genome.fa",
     "cmmotif -o @motif @hairpins.fa",
     "scfg fold @hairpins.fa",
     "scfg parse --pairs @pairs.tsv knudsen-hein @hairpins.fa",

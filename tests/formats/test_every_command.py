@@ -16,6 +16,7 @@ from cmkit.errors import InputError
 READ_SEQUENCES = [
     "cmsearch --tblout old family.cm {}",
     "cmscan -o old family.cm {}",
+    "cmiterate -A old family.cm {}",
     "cmalign -o old family.cm {}",
     "cmbuild -F old {}",
     "cmtrain -F old {}",

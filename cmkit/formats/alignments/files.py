@@ -20,6 +20,7 @@ _WRITERS: dict[str, tuple[str, str, dict[str, object]]] = {
     "pfam": ("stockholm", "write_stockholm", {"interleaved": False}),
     "afa": ("aligned_fasta", "write_aligned_fasta", {}),
     "a2m": ("aligned_fasta", "write_a2m", {}),
+    "a3m": ("a3m", "write_a3m", {}),
     "clustal": ("clustal", "write_clustal", {}),
     "clustallike": ("clustal", "write_clustal", {"program": f"cmkit ({__version__})"}),
     "phylip": ("phylip", "write_phylip", {}),

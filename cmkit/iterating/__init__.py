@@ -1,0 +1,1 @@
+"""From one sequence to its family: searching and training in turn."""

@@ -1,0 +1,121 @@
+"""Which of the included hits are trained on.
+
+A hit to one part of the query may be of another family, such as the tRNA or the Alu element that the query overlaps.
+Training on such hits would turn the model into theirs, so a member must match the query from end to end.
+"""
+
+import logging
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from cmkit.alphabet import encode
+from cmkit.building.columns import is_residue
+from cmkit.dp.tables import Ends
+from cmkit.iterating.draft import Draft, Member
+from cmkit.iterating.sites import Site
+from cmkit.iterating.thinning import diverse
+from cmkit.model.cm import Model
+from cmkit.parallel import ordered_map
+from cmkit.searching.hits import Hit
+from cmkit.sequences import Sequence
+from cmkit.training.aligners import WHOLE, GlobalAligner
+
+logger = logging.getLogger("cmkit")
+
+#: A hit is whole if it spans this share of the query's unmasked columns, or the second if its target ends in it.
+_WHOLE_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
+#: Or else if what lies beyond it fits the rest of the model better, by this much, than the same residues reversed.
+_EXTENSION_BITS = 2.0
+#: This many partial hits or more are judged together, by their median, since some would pass by chance.
+_CROWD = 5
+#: The fewest and the most members, and between those their residues.
+_MEMBERS = (30, 200, 40_000)
+_FLANK = 10
+
+
+class Choice(NamedTuple):
+    """Of some hits: those that are whole, a few of them to train on, and a few of the others to try."""
+
+    whole: list[Hit]
+    chosen: list[Hit]
+    doubtful: list[Hit]
+
+
+def choose(draft: Draft, hits: list[Hit]) -> Choice:
+    """The hits are those of the draft's model, best first."""
+    whole, partial = _by_extent(draft, hits)
+    rows = draft.family.alignment.rows
+    known = [codes[is_residue(codes)] for codes in map(encode, rows[:1] + rows[-_most(draft) :])]
+    chosen, doubtful = (
+        [own[at] for at in diverse([hit.codes for hit in own], _most(draft), beside)]
+        for own, beside in ((whole, known), (partial, []))
+    )
+    return Choice(whole, chosen, doubtful)
+
+
+def _by_extent(draft: Draft, hits: list[Hit]) -> tuple[list[Hit], list[Hit]]:
+    """The whole hits and the partial ones. A short truncated hit is neither."""
+    positions = draft.own[~draft.query.is_masked]
+    spans = positions.searchsorted(np.array([(hit.model_start, hit.model_end) for hit in hits]).reshape(-1, 2))
+    is_cut = np.array([hit.cut_5 or hit.cut_3 for hit in hits], dtype=np.bool_)
+    is_whole = spans[:, 1] - spans[:, 0] >= np.where(is_cut, _TRUNCATED_SHARE, _WHOLE_SHARE) * len(positions)
+    return list(compress(hits, is_whole)), list(compress(hits, ~is_whole & ~is_cut))
+
+
+def extend(draft: Draft, hits: list[Hit], sites: list[Site], cpu: int | None) -> list[bool]:
+    """Whether each partial hit goes on, if faintly, on the side where it lacks most of the model."""
+    if not hits:
+        return []
+    aligner = GlobalAligner(draft.for_flanked())
+
+    def gain(at: int) -> float:
+        hit, site = hits[at], sites[at].around(hits[at], _FLANK)
+        before, after = (max(hit.start - site.start, 0), max(site.end - hit.end, 0))[:: hit.strand]
+        is_before = hit.model_start > hit.model.length - hit.model_end
+        beyond, decoy = slice(before) if is_before else slice(len(site.codes) - after, None), site.codes.copy()
+        decoy[beyond] = site.codes[beyond][::-1]
+        return aligner.inside_bits(site.codes) - aligner.inside_bits(decoy)
+
+    gains = list(ordered_map(gain, range(min(len(hits), 4 * _CROWD)), cpu))
+    if len(hits) >= _CROWD:
+        gains = [float(np.median(gains))] * len(hits)
+    return [bits >= _EXTENSION_BITS for bits in gains]
+
+
+def member_of(hit: Hit, site: Site) -> Member:
+    ends = Ends(truncated_5=hit.cut_5, truncated_3=hit.cut_3)
+    return Member(Sequence(hit.target.name, site.around(hit, _FLANK).codes if ends == WHOLE else hit.codes), ends)
+
+
+def thinned(draft: Draft, recruits: list[Member]) -> list[Member]:
+    """The draft's members and the recruits, or as many of them as are trained on."""
+    members = draft.members + recruits
+    return [members[at] for at in diverse([member.sequence.codes for member in members], _most(draft))]
+
+
+def _most(draft: Draft) -> int:
+    fewest, most, residues = _MEMBERS
+    return int(np.clip(residues // len(draft.own), fewest, most))
+
+
+def warn_of_drift(draft: Draft, model: Model, included: list[Hit]) -> None:
+    """Given the last round's model and the hits that it includes."""
+    _, partial = _by_extent(draft, included)
+    if len(partial) >= max(len(included) / 2, 3):
+        start, end = draft.own.searchsorted(np.median([(hit.model_start, hit.model_end) for hit in partial], axis=0))
+        logger.warning(
+            "%s: %d of the %d included hits match only a part of the query, mostly %d-%d, and may be of another "
+            "family. To follow them, search with that part alone.",
+            *(model.name, len(partial), len(included), start + 1, end),
+        )
+    if draft.members and included:
+        aligner = GlobalAligner(draft.without_first_row(), draft.query.ends[0])
+        bits = aligner.inside_bits(draft.query_rows()[0].sequence.codes)
+        if bits < included[0].inclusion_bits / 2:
+            logger.warning(
+                "%s no longer fits its own family: a model of the others gives it %.1f bits, and a hit needs %.1f. "
+                "Try a stricter --incE, or fewer rounds (-N).",
+                *(model.name, bits, included[0].inclusion_bits),
+            )

@@ -1,0 +1,115 @@
+"""Two experiments on cmiterate, printed as tables.
+
+    python scripts/families/iteration_experiments.py DATA drift
+    python scripts/families/iteration_experiments.py DATA large --megabases 1000 [--copies 100000]
+
+`drift` searches real genomes with queries that hold something common. `large` times whole commands, on random targets
+that hold the rows of a seed and any number of near copies of the query; it needs nhmmer, and as much room in TMPDIR.
+DATA holds seeds/ and genomes/, as docs/data.md describes them.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from training_experiments import print_heading, print_row
+
+import cmkit
+from cmkit.alphabet import decode
+
+_DNA = np.frombuffer(b"ACGT", dtype=np.uint8)
+
+
+def drift(data: Path) -> None:
+    """Each query is 100 random residues and something that the targets are full of."""
+    rng = np.random.default_rng(1)
+    names = "yeast_chrI_II.fa.gz", "celegans_1pct.fa.gz"
+    targets = [sequence for name in names for sequence in cmkit.read_sequences(data / "genomes" / name)]
+    trna = cmkit.search(data / "models" / "RF00005.cm.gz", targets[:1])[0].residues
+    # An Alu element is two copies of the ends of the SRP RNA. The seed's rows stand for a genome's many elements.
+    srp = list(cmkit.read_sequences(data / "seeds" / "RF00017.sto"))
+    parts = {
+        "nothing": "",
+        "poly(A)": "A" * 40,
+        "(CAG)n": "CAG" * 20,
+        "the worm's telomere": "UUAGGC" * 10,
+        "half a tRNA": trna[32:],
+        "a tRNA": trna,
+        "the Alu domain of the SRP RNA": srp[0].residues[:90],
+    }
+    print_heading("the query holds", "rounds", "hits", "trained on", "its own score, bits")
+    for label, part in parts.items():
+        query = cmkit.Sequence("query", decode(rng.integers(4, size=100, dtype=np.uint8)) + part)
+        (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False)
+        bits = cmkit.search(found.model, query)[0].score_bits
+        print_row(label, len(found.rounds), found.rounds[-1].hits, found.model.sequence_count - 1, f"{bits:.0f}")
+
+
+def write_targets(path: Path, megabases: int, planted: list[str], rng: np.random.Generator) -> None:
+    with open(path, "wb") as stream:
+        for number in range(megabases):
+            own = [letters.replace("U", "T").encode() for letters in planted[number::megabases]]
+            spacers = np.array_split(_DNA[rng.integers(4, size=1_000_000, dtype=np.uint8)], len(own) + 1)
+            text = b"".join(spacer.tobytes() + gene for spacer, gene in zip(spacers, [*own, b""], strict=True))
+            stream.write(b">contig%d\n" % number)
+            stream.writelines(text[at : at + 1000] + b"\n" for at in range(0, len(text), 1000))
+
+
+def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> None:
+    rng = np.random.default_rng(1)
+    query, *relatives = cmkit.read_sequences(data / "seeds" / f"{family}.sto")
+    planted = [sequence.residues for sequence in relatives]
+    for _ in range(copies):
+        changes = rng.integers(4, size=len(query), dtype=np.uint8)
+        planted.append(decode(np.where(rng.random(len(query)) < 0.02, changes, query.codes)))
+    print(f"{len(planted)} relatives of a query of {len(query)} residues, in {megabases} Mb, on {cpu} threads\n")
+    print_heading("command", "hits with E ≤ 0.01", "seconds", "MB")
+    with tempfile.TemporaryDirectory() as folder:
+        cmkit.write_sequences(query, Path(folder, "query.fa"), dna=True)
+        write_targets(Path(folder, "targets.fa"), megabases, planted, rng)
+        rest = (
+            "--cpu",
+            str(cpu),
+            "-E",
+            "0.01",
+            "--noali",
+            "-o",
+            os.devnull,
+            "--tblout",
+            "hits",
+            "query.fa",
+            "targets.fa",
+        )
+        for program in (["nhmmer", "--dna"], [sys.executable, "-m", "cmkit", "cmiterate"]):
+            start = time.perf_counter()
+            _, status, usage = os.wait4(subprocess.Popen([*program, *rest], cwd=folder).pid, 0)
+            seconds = time.perf_counter() - start
+            if status:
+                sys.exit(f"{' '.join(program)} failed.")
+            hits = sum(not line.startswith("#") for line in Path(folder, "hits").read_text().splitlines())
+            label = "nhmmer" if program[0] == "nhmmer" else "cmiterate"
+            print_row(label, hits, f"{seconds:.0f}", f"{usage.ru_maxrss / 1000:.0f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("experiment", choices=("drift", "large"))
+    parser.add_argument("--family", default="RF00167")
+    parser.add_argument("--megabases", type=int, default=1000)
+    parser.add_argument("--copies", type=int, default=0)
+    parser.add_argument("--cpu", type=int, default=2)
+    arguments = parser.parse_args()
+    if arguments.experiment == "drift":
+        drift(arguments.data)
+    else:
+        large(arguments.data, arguments.family, arguments.megabases, arguments.copies, arguments.cpu)
+
+
+if __name__ == "__main__":
+    main()
