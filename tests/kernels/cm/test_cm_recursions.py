@@ -30,7 +30,7 @@ def poisoned_memory(monkeypatch):
         return memory
 
     monkeypatch.setattr(matrix_module, "aligned_empty", poisoned)
-    monkeypatch.setattr(matrix_module, "_memory", poisoned)
+    monkeypatch.setattr(matrix_module.workspace, "take", poisoned)
 
 
 def random_codes(rng, length, degenerate=0.1):
