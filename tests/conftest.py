@@ -31,6 +31,8 @@ def run(argv, cwd, check, **options):
     done = subprocess.run([str(word) for word in argv], cwd=cwd, capture_output=True, **options)
     if check:
         assert done.returncode == 0, done.stderr or done.stdout
+    if os.environ.get("CMKIT_TEST_COMPILED"):
+        assert "compiling kernels" not in str(done.stderr), "cmkit/cli/workload.py lacks a command like this one"
     return done
 
 

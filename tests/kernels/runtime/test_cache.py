@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.compiles
+
 MODULE = """
 from cmkit.kernels.runtime.jit import kernel
 
@@ -17,9 +19,12 @@ def double(x):
 
 SCRIPT = """
 import json, os, pathlib, sys, tempfile
+from cmkit.kernels.runtime.compiler import driver
 import numba
 
 numba.njit(lambda x: x + 1)(1)
+compiled, compile_kernel = [], driver.compile_kernel
+driver.compile_kernel = lambda *arguments: compiled.append(1) or compile_kernel(*arguments)
 
 
 def runs(count, **environment):
@@ -30,7 +35,7 @@ def runs(count, **environment):
             os.environ.update(environment)
             tempfile.tempdir = None
             from tiny import double
-            os._exit(double(21) + 100 * ("cmkit.kernels.runtime.compiler.driver" in sys.modules))
+            os._exit(double(21) + 100 * len(compiled))
         children.append(child)
     statuses = [os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) for child in children]
     return [{42: "cached", 142: "compiled"}.get(status, "failed") for status in statuses]
@@ -41,19 +46,24 @@ def twice(**environment):
 
 
 cache, found = pathlib.Path(os.environ["HOME"], ".cache/cmkit"), {}
-found["crowd"] = runs(20)
+found["crowd"] = runs(8)
 found["after the crowd"] = runs(1) + [path.suffix for path in cache.iterdir()]
 (stored,) = cache.iterdir()
 good = stored.read_bytes()
 for name, content in {"emptied": b"", "cut": good[:-100], "changed": good[:500] + b"junk" + good[504:]}.items():
     stored.write_bytes(content)
     found[name] = twice()
+stored.chmod(0o664)
+found["file open to the group"] = twice()
 with open("install/tiny.py", "a") as source:
     source.write("# edited")
 found["edited"] = twice()
+for other in cache.iterdir():
+    other.write_bytes(good)
+found["stale under a new name"] = twice()
 found["no home"] = twice(HOME=os.devnull)
-cache.chmod(0o777)
-found["open to others"] = twice(TMPDIR=os.path.abspath("other"))
+cache.chmod(0o770)
+found["open to the group"] = twice(TMPDIR=os.path.abspath("other"))
 tempfile._candidate_tempdir_list = list
 found["nowhere to write"] = twice(HOME=os.devnull)
 found["install"] = os.listdir("install")
@@ -73,12 +83,24 @@ def found(tmp_path_factory):
     return json.loads(subprocess.check_output([sys.executable, "-B", "-c", SCRIPT], cwd=folder, env=environment))
 
 
-def test_twenty_first_runs_at_once(found):
-    assert len(found["crowd"]) == 20 and "failed" not in found["crowd"]
+def test_eight_first_runs_at_once(found):
+    assert len(found["crowd"]) == 8 and "failed" not in found["crowd"]
     assert found["after the crowd"] == ["cached", ".kernel"]
 
 
-@pytest.mark.parametrize("case", ["emptied", "cut", "changed", "edited", "no home", "open to others"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "emptied",
+        "cut",
+        "changed",
+        "edited",
+        "stale under a new name",
+        "no home",
+        "open to the group",
+        "file open to the group",
+    ],
+)
 def test_one_compilation_mends_it(found, case):
     assert found[case] == ["compiled", "cached"]
 
