@@ -1,5 +1,7 @@
 """The banded Inside, CYK and Outside kernels against enumeration and the plain recursions."""
 
+from functools import partial
+
 import cm_reference as reference
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import SHARES
 from cmkit.dp import matrix as matrix_module
+from cmkit.dp import workspace
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import Ends, Tables
@@ -22,15 +25,14 @@ CYK_BITS, INSIDE_BITS = 2e-4, 1e-8
 @pytest.fixture(autouse=True)
 def poisoned_memory(monkeypatch):
     """Kernels must write a cell before they read it, so all working memory starts as NaN."""
-    aligned = matrix_module.aligned_empty
 
-    def poisoned(size):
-        memory = aligned(size)
+    def poisoned(allocate, *arguments):
+        memory = allocate(*arguments)
         memory[:] = 255
         return memory
 
-    monkeypatch.setattr(matrix_module, "aligned_empty", poisoned)
-    monkeypatch.setattr(matrix_module.workspace, "take", poisoned)
+    for module, name in ((matrix_module, "aligned_empty"), (workspace, "take")):
+        monkeypatch.setattr(module, name, partial(poisoned, getattr(module, name)))
 
 
 def random_codes(rng, length, degenerate=0.1):
