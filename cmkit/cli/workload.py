@@ -95,6 +95,17 @@ def _run_silently(words: list[str]) -> None:
         logging.disable(logging.NOTSET)
 
 
+def _scan_wide() -> None:
+    """Only some processors choose 512-bit vectors, and the code is stored for them all."""
+    import numpy as np
+
+    from cmkit.filters.batch import Batch
+    from cmkit.filters.seeds import ungapped_seeds
+
+    batch = Batch(np.zeros(1, np.uint8), np.arange(2), np.ones(1, np.bool_), np.ones(1, np.bool_))
+    ungapped_seeds(batch, np.zeros((1, 16), np.int8), 1, lanes=64)
+
+
 def kernels_called(lines: Iterable[str]) -> list[Key]:
     """Run these lines of `COMMANDS`, and return all that this process has called."""
     with tempfile.TemporaryDirectory() as folder:
@@ -103,6 +114,8 @@ def kernels_called(lines: Iterable[str]) -> list[Key]:
             if "@many.cm" in line:
                 Path(folder, "many.cm").write_text(Path(folder, "family.cm").read_text() * LEAST_INDEXED_MODELS)
             _run_silently([str(Path(folder, word[1:])) if word[0] == "@" else word for word in line.split()])
+            if line.startswith("cmpress"):
+                _scan_wide()
             if jit.unstorable:
                 raise CmkitError(jit.unstorable[0])
     return list(jit.used.values())

@@ -1,12 +1,16 @@
 """The sequence that the filters are given."""
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, aligned_empty
+from cmkit.kernels.hmm.lanes import Bytes
+from cmkit.kernels.hmm.ungapped import GROUP, lay_out_pairs
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
 
@@ -20,6 +24,21 @@ class Batch:
     #: For each chunk, whether its 5' and its 3' edge is an end of the sequence, where a hit may be truncated.
     has_start: NDArray[np.bool_]
     has_end: NDArray[np.bool_]
+    _strips: dict[tuple[int, int], Bytes] = field(default_factory=dict, init=False, repr=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch, (self.codes, self.edges, self.has_start, self.has_end)
+
+    def strips(self, least_margin: int, lanes: int) -> tuple[Bytes, int]:
+        """The `pairs` of the ungapped kernel, and their margin. Few layouts serve all models."""
+        margin = 1 << max(least_margin - 1, 255, min(len(self.codes) >> 8, 4095)).bit_length()
+        with self._lock:
+            if (margin, lanes) not in self._strips:
+                length = GROUP * -(-(len(self.codes) + margin) // (GROUP * lanes))
+                pairs = self._strips[margin, lanes] = aligned_empty((length + margin, lanes), np.int8)
+                lay_out_pairs(self.codes, margin, pairs)
+        return self._strips[margin, lanes], margin
 
     def chunks(self) -> Windows:
         """Each chunk as a window."""

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
-from cmkit.filters.profile import UNITS_PER_BIT
 from cmkit.filters.samples import (
     GLOCAL,
     HMM_ONLY,
@@ -61,7 +60,10 @@ class Fit:
         nearest = nearest[:, self._passing(nearest, limits)]
         if nearest.shape[1] < len(self._bits) // 7:
             return self.as_given(limits)
-        lowest = np.sort(nearest, axis=1)[:, round(loss * nearest.shape[1])].tolist()
+        nearest.sort(axis=1)
+        lowest, typical = (nearest[:, round(share * nearest.shape[1])].tolist() for share in (loss, 0.5))
+        # A few gaps in the wrong places leave a good hit with no long ungapped segment.
+        lowest[UNGAPPED] = min(lowest[UNGAPPED], tuning.UNGAPPED_SHARE * typical[UNGAPPED])
         lowest[GLOCAL] -= tuning.GLOCAL_MARGIN_BITS
         ungapped, gapped, local, glocal = (
             min(own, max(2 ** (margin_bits - surprise), strictest))
@@ -69,9 +71,11 @@ class Fit:
         )
         # The local Forward filter is worth its time only if it is much stricter than the gapped one.
         local = local if local < gapped / 16 or limits.local < 1 else 1.0
-        word = max(int(lowest[WORD] - margin_bits * UNITS_PER_BIT / 2), 0)
+        word = max(int(tuning.WORD_SHARE * lowest[WORD] - margin_bits), 0)
         is_indexed = (
-            word and ungapped < 1 and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
+            ungapped < 1
+            and typical[UNGAPPED] >= tuning.LEAST_INDEXED_SURPRISE
+            and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
         )
         limits = limits._replace(ungapped=ungapped, gapped=gapped, local=local, glocal=glocal)
         return self._rated(Cascade(limits, word_threshold=word if is_indexed else 0))

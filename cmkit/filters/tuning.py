@@ -47,6 +47,8 @@ TIGHTENING_LOSS = 0.02
 #: Real relatives owe more to their pairs than samples do. So P-values are raised by these powers of 2: by default,
 #: under --rfam, and again for the glocal filter.
 MARGIN_BITS, RFAM_MARGIN_BITS, GLOCAL_MARGIN_BITS = 4.0, 0.1, 4.0
+#: The ungapped filter asks for at most this share of the log P-value of the median sample near the threshold.
+UNGAPPED_SHARE = 0.27
 #: Stricter filters would save no time, and would lose hits that a long insertion breaks in two.
 STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5, glocal=2e-5)
 #: The default buys no share above AIM. Below LOW_SHARE it warns, and a loss there counts this many times more.
@@ -81,7 +83,9 @@ LEAST_STRUCTURE_NANOSECONDS = 0.4
 # The index of words
 
 #: A model is indexed if a place in random sequence has at most this many of its words for each of its columns.
-WORDS_PER_COLUMN = 8e-5
+WORDS_PER_COLUMN = 1e-4
+#: It also needs this -log2 P-value for that median sample. Its words need this share of the lowest samples' score.
+LEAST_INDEXED_SURPRISE, WORD_SHARE = 28, 0.95
 #: Fewer models are quicker to scan. More words for each place make a second index.
 LEAST_INDEXED_MODELS, WORDS_PER_INDEX = 32, 3.0
 #: What the columns round a word must score.

@@ -4,13 +4,12 @@ import numpy as np
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.digest import Digest
 from cmkit.filters.profile import NO_TAPS, exponential_bits, flank_bits, hit_prior, seed_threshold
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.hmm.forward import forward, window_bits
 from cmkit.kernels.hmm.gapped import banded_peaks, gapped_seeds
 from cmkit.kernels.hmm.lanes import LANES, SCORE
-from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds, ungapped_seeds
+from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
 from cmkit.kernels.hmm.windows import CHUNK, START, Windows, merge
 
 _GROUP_COLUMNS = 128
@@ -27,15 +26,6 @@ def whole(tables: FilterTables, batch: Batch) -> Windows:
     chunks = batch.chunks()
     parts = LANES - len(chunks) if len(chunks) <= LANES // 4 else 4 * LANES
     return merged(tables, chunks, max(len(batch.codes) // parts + 1, 3 * tables.longest))
-
-
-def ungapped_threshold(digest: Digest, p_value: float) -> int:
-    return seed_threshold(digest.ungapped_tail, p_value, digest.length, digest.longest)
-
-
-def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
-    """The batch's good ungapped alignments."""
-    return ungapped_seeds(batch.codes, batch.edges, digest.ungapped_table, ungapped_threshold(digest, p_value))
 
 
 def _gapped_threshold(tables: FilterTables, p_value: float) -> int:

@@ -9,6 +9,7 @@ from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.envelopes import Envelopes, Placement, glocal_forward_filter, strong_local_hits
 from cmkit.filters.joining import completed
+from cmkit.filters.seeds import ungapped_filter
 from cmkit.filters.stems import least_estimate, stem_filter
 from cmkit.filters.tables import FilterTables
 from cmkit.filters.tuning import Limits
@@ -19,7 +20,6 @@ from cmkit.filters.windows import (
     gapped_filter,
     local_forward_filter,
     merged,
-    ungapped_filter,
     whole,
 )
 from cmkit.kernels.hmm.ungapped import Seeds

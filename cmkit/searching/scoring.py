@@ -51,6 +51,10 @@ class Region:
     ) -> None:
         self.query, self.start, self.pass_number = query, start, pass_number
         self._residues, self._ends = codes[start:end], ends
+        if pass_number != PASS_ANYWHERE:
+            # As in Infernal, a pass's score for entering the model also holds for a parse that needs no truncation, and
+            # only an end that is truncated is tied to the sequence's.
+            self._ends = ends._replace(from_start=False, to_end=False)
         self._begin_bits = query.tables.begin_bits(_ENDS[PASS_BOTH] if pass_number == PASS_ANYWHERE else ends)
         self._posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
         self.hmm_bits = posteriors.score_bits

@@ -50,8 +50,9 @@ def match_of(query: Query, matrix: Matrix, offset: int, end: int, best: Floats, 
         model_start=model_start,
         model_end=model_end,
         pass_number=pass_number,
-        truncated_5=(matrix.ends.truncated_5 or pass_number == PASS_ANYWHERE) and model_start > first,
-        truncated_3=(matrix.ends.truncated_3 or pass_number == PASS_ANYWHERE) and model_end < last,
+        truncated_5=((matrix.ends.truncated_5 and start == 0) or pass_number == PASS_ANYWHERE) and model_start > first,
+        truncated_3=((matrix.ends.truncated_3 and end == len(matrix.codes)) or pass_number == PASS_ANYWHERE)
+        and model_end < last,
         parse=parse,
     )
 

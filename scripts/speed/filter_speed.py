@@ -16,8 +16,9 @@ import numpy as np
 from cmkit.filters.batch import Batch
 from cmkit.filters.digest import Digest
 from cmkit.filters.envelopes import Placement, run_forward
+from cmkit.filters.seeds import ungapped_filter
 from cmkit.filters.tables import FilterTables
-from cmkit.filters.windows import gapped_filter, ungapped_filter, whole
+from cmkit.filters.windows import gapped_filter, whole
 from cmkit.formats.models.files import read_models
 
 RESIDUES = 1 << 20

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled
-from cmkit.kernels.hmm.ungapped import GROUP, TILE, code_pairs, sweep
+from cmkit.kernels.hmm.ungapped import GROUP, best_step, sweep
 from cmkit.kernels.hmm.windows import END, START, Windows, put
 from cmkit.kernels.runtime.byte_vector import block_sums, prefetch
 from cmkit.kernels.runtime.jit import helper, inline, kernel
@@ -23,6 +23,8 @@ WEIGHT, SPAN = len(OFFSETS), OFFSETS[-1] + 1
 _BEFORE, MARGIN = 25, 40
 #: A fourth column of the seeds that an index finds.
 MODEL = 3
+#: The places whose words are looked up together.
+_TILE = 8192
 #: The postings that one vector holds, and those that are scored in one go.
 _AT_ONCE, _PENDING = 8, 2048
 #: Postings are fetched this many words before they are needed.
@@ -85,37 +87,47 @@ def seed_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes, singles
 
     singles: int8[columns, 4], the score of each base. The windows hold only plain bases.
     """
-    columns, peaks = 2 * len(table), np.zeros((2, len(windows)), np.int64)
+    margin, peaks, longest = 2 * len(table) + GROUP, np.zeros((2, len(windows)), np.int64), 0
     bases = np.empty((4, len(singles) + 2 * MARGIN), np.int8)
     for base in range(4):
         for column in range(-MARGIN, len(singles) + MARGIN):
             bases[base, MARGIN + column] = singles[column, base] if 0 <= column < len(singles) else FLOOR
     for window in range(len(windows)):
-        own = codes[windows[window, START] : windows[window, END]]
-        diagonals, residues = len(own) + columns, np.empty(len(own) + 2 * MARGIN, np.int8)
-        pairs, bests = np.empty(diagonals + columns + GROUP, np.int8), np.empty(diagonals + GROUP, np.int8)
-        code_pairs(own, -columns, pairs)
-        _copy_with_margins(own, 0, len(own), residues)
-        for group in range(0, diagonals, GROUP):
-            one, two, three, four = sweep(table, pairs, group)
-            store(bests, group, one)
-            store(bests, group + LANES, two)
-            store(bests, group + 2 * LANES, three)
-            store(bests, group + 3 * LANES, four)
-        for place in range(diagonals):
-            peaks[0, window] = max(peaks[0, window], peek(bests, place) - FLOOR)
-        # A diagonal is taken to be good if any threshold that the best one passes would be likely to pass it too.
-        good = min(max(3 * near // 2, 3 * peaks[0, window] // 4), peaks[0, window])
-        for place in range(diagonals):
-            diagonal = place - columns
-            last = min(len(singles), len(own) - diagonal) - SPAN if bests[place] - FLOOR >= good else -1
-            for column in range(max(-diagonal, 0), last + 1):
-                score = _word_score(singles, column, own, diagonal + column)
-                if (
-                    score > peaks[1, window]
-                    and _near_score(bases, MARGIN + column, residues, MARGIN + diagonal + column) >= near
+        longest = max(longest, windows[window, END] - windows[window, START])
+    # Here a lane is a window. bests[margin + d] is the score of its diagonal d.
+    diagonals, residues = (longest + margin + GROUP) & -GROUP, np.empty(longest + 2 * MARGIN, np.int8)
+    pairs, bests = np.empty((diagonals + margin, LANES), np.int8), np.empty((diagonals, LANES), np.int8)
+    for taken in range(0, len(windows), LANES):
+        group = windows[taken : taken + LANES]
+        for at in range(pairs.size):
+            poke(pairs, at, FLOOR)
+        for strip in range(len(group)):
+            for residue in range(group[strip, START], group[strip, END] - 1):
+                pairs[margin + residue - group[strip, START], strip] = 4 * codes[residue] + codes[residue + 1]
+        for row in range(diagonals):
+            if row % GROUP < 2:
+                four = sweep(table, pairs, row, splat(np.int8(FLOOR)))
+                for one in range(4):
+                    store(bests, (row + 2 * one) * LANES, four[one])
+        for strip in range(len(group)):
+            own, window = codes[group[strip, START] : group[strip, END]], taken + strip
+            _copy_with_margins(own, 0, len(own), residues)
+            for row in range(diagonals):
+                peaks[0, window] = max(peaks[0, window], peek(bests, row * LANES + strip) - FLOOR)
+            # A diagonal is good if any threshold that the best one passes would be likely to pass it too.
+            good = min(max(3 * near // 2, 3 * peaks[0, window] // 4), peaks[0, window])
+            for row in range(diagonals):
+                diagonal = row - margin
+                is_good = peek(bests, row * LANES + strip) - FLOOR >= good
+                for column in range(
+                    max(-diagonal, 0), min(len(singles), len(own) - diagonal) - SPAN + 1 if is_good else 0
                 ):
-                    peaks[1, window] = score
+                    score = _word_score(singles, column, own, diagonal + column)
+                    if (
+                        score > peaks[1, window]
+                        and _near_score(bases, MARGIN + column, residues, MARGIN + diagonal + column) >= near
+                    ):
+                        peaks[1, window] = score
     return peaks
 
 
@@ -229,32 +241,21 @@ def _look_up(
     return count
 
 
-@helper
-def _best_on_diagonal(table: Bytes, codes: NDArray[np.uint8], diagonal: int, start: int, end: int) -> tuple[int, int]:
-    """`ungapped.best_step`, without coded pairs, which would have to reach as far as the longest model."""
-    score = best = 0
-    for step in range(start, end):
-        left, right = peek(codes, diagonal + 2 * step), peek(codes, diagonal + 2 * step + 1)
-        score = max(score + peek(table, 16 * step + ((4 * left + right) & 15)) * ((left | right) < 4), 0)
-        best = max(best, score << 32 | step)
-    return best >> 32, best & 0xFFFFFFFF
-
-
 @kernel
 def indexed_seeds(codes: NDArray[np.uint8], edges: Indices, index: WordIndex, near: int) -> Indices:
-    """int64[n, 4]: those `ungapped_seeds` of each MODEL that have a word with `near` round it. Some come twice."""
+    """int64[n, 4]: those ungapped seeds of each MODEL that have a word with `near` round it. Some come twice."""
     models, postings, bases = index.models, index.postings, index.bases
-    residues, words = np.empty(TILE + 2 * MARGIN, np.int8), np.empty(TILE, np.int32)
-    listed, found, count = np.empty((TILE, 3), np.int32), np.empty((1024, 4), np.int64), 0
+    residues, words = np.empty(_TILE + 2 * MARGIN, np.int8), np.empty(_TILE, np.int32)
+    listed, found, count = np.empty((_TILE, 3), np.int32), np.empty((1024, 4), np.int64), 0
     places, columns = np.empty(_PENDING + _AT_ONCE, np.int32), np.empty(_PENDING + _AT_ONCE, np.int32)
     scores = np.empty(_PENDING + _AT_ONCE, np.int64)
     # The last diagonal of each model, and its chunk.
     last = np.zeros((len(models), 2), np.int64)
     for chunk in range(len(edges) - 1):
         own = codes[edges[chunk] : edges[chunk + 1]]
-        for tile in range(0, len(own), TILE):
-            _copy_with_margins(own, tile, min(tile + TILE, len(own)), residues)
-            rows, row = _look_up(own[tile : tile + TILE + SPAN - 1], index.starts, words, listed), 0
+        for tile in range(0, len(own), _TILE):
+            _copy_with_margins(own, tile, min(tile + _TILE, len(own)), residues)
+            rows, row = _look_up(own[tile : tile + _TILE + SPAN - 1], index.starts, words, listed), 0
             while row < rows:
                 # Each loop is kept free of branches that depend on the data, so that memory is read ahead.
                 row, pending = _spread(listed, row, rows, postings, places, columns)
@@ -271,7 +272,7 @@ def indexed_seeds(codes: NDArray[np.uint8], edges: Indices, index: WordIndex, ne
                         max((1 - diagonal) >> 1, models[model, 0]),
                         min((len(own) - diagonal) >> 1, models[model, 1]),
                     )
-                    score, step = _best_on_diagonal(index.table, own, diagonal, start, end)
+                    score, step = best_step(index.table, own, diagonal, start, end)
                     if score >= models[model, 2]:
                         if count == len(found):
                             found = doubled(found)

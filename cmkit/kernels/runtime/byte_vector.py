@@ -10,39 +10,65 @@ def _bytes(count: int) -> Any:
     return ir.VectorType(ir.IntType(8), count)
 
 
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        parts = [
+            shuffle(builder, *parts[at : at + 2], range(2 * parts[0].type.count)) for at in range(0, len(parts), 2)
+        ]
+    return parts[0]
+
+
 def _portable_lookup(builder: Any, table: Any, indexes: Any) -> Any:
-    """Written as LLVM expects a table instruction to be, 16 bytes at a time, so that it uses one if there is one."""
-    halves = []
-    for first in (0, 16):
-        half = shuffle(builder, indexes, indexes, range(first, first + 16))
-        half = builder.and_(half, ir.Constant(_bytes(16), [15] * 16))
-        found = ir.Constant(_bytes(16), ir.Undefined)
-        for place in map(i32, range(16)):
-            entry = builder.extract_element(table, builder.extract_element(half, place))
-            found = builder.insert_element(found, entry, place)
-        halves.append(found)
-    zero = ir.Constant(_bytes(32), None)
-    whole = shuffle(builder, halves[0], halves[1], range(32))
-    return builder.select(builder.icmp_signed("<", indexes, zero), zero, whole)
+    """Of 16 bytes, written as LLVM expects a table instruction to be, so that it uses one if there is one."""
+    places, found = builder.and_(indexes, ir.Constant(_bytes(16), [15] * 16)), ir.Constant(_bytes(16), ir.Undefined)
+    for place in map(i32, range(16)):
+        found = builder.insert_element(
+            found, builder.extract_element(table, builder.extract_element(places, place)), place
+        )
+    zero = ir.Constant(_bytes(16), None)
+    return builder.select(builder.icmp_signed("<", indexes, zero), zero, found)
 
 
 @intrinsic
 def lookup(_: Any, array: Any, offset: Any, indexes: Any) -> Any:
     """Replace each byte of `indexes` by that one of the 16 bytes at `offset`, or by 0 if its top bit is set."""
-    vector = Vector(array.dtype)
+    count = indexes.lanes * indexes.dtype.bitwidth // 8
+    vector = Vector(array.dtype, 8 * count)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, vector.lanes // 2)
+        pointer = _address(context, builder, signature, arguments, 128 // array.dtype.bitwidth)
         table = builder.load(builder.bitcast(pointer, _bytes(16).as_pointer()), align=1)
-        chosen = builder.bitcast(arguments[2], _bytes(32))
-        if Target.has("AVX2"):
-            twice = shuffle(builder, table, table, [*range(16)] * 2)
-            found = call_llvm(builder, "llvm.x86.avx2.pshuf.b", _bytes(32), [twice, chosen])
+        chosen = builder.bitcast(arguments[2], _bytes(count))
+        width = min(64 if Target.has("AVX512VBMI") else 32 if Target.has("AVX2") else 16, count)
+        parts = [shuffle(builder, chosen, chosen, range(at, at + width)) for at in range(0, count, width)]
+        if width == 16:
+            parts = [_portable_lookup(builder, table, part) for part in parts]
         else:
-            found = _portable_lookup(builder, table, chosen)
-        return builder.bitcast(found, context.get_value_type(vector))
+            name = "llvm.x86.avx2.pshuf.b" if width == 32 else "llvm.x86.avx512.pshuf.b.512"
+            repeated = shuffle(builder, table, table, [*range(16)] * (width // 16))
+            parts = [call_llvm(builder, name, _bytes(width), [repeated, part]) for part in parts]
+        return builder.bitcast(_joined(builder, parts), context.get_value_type(vector))
 
     return vector(array, types.intp, indexes), generate
+
+
+@intrinsic
+def twice(_: Any, vector: Any) -> Any:
+    """A vector of 512 bits with this one in each half. Where registers are narrower, LLVM splits it."""
+    return Vector(vector.dtype, 512)(vector), lambda context, builder, signature, values: _joined(
+        builder, [values[0]] * 2
+    )
+
+
+@intrinsic
+def load_like(_: Any, array: Any, offset: Any, like: Any) -> Any:
+    """The vector that starts at `offset`, as wide as `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _address(context, builder, signature, arguments, like.lanes)
+        return builder.load(builder.bitcast(pointer, arguments[2].type.as_pointer()), align=1)
+
+    return like(array, types.intp, like), generate
 
 
 @intrinsic

@@ -6,14 +6,15 @@ import math
 import numpy as np
 import pytest
 
+from cmkit.filters.batch import Batch
 from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior, score_random
+from cmkit.filters.seeds import ungapped_seeds
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
 from cmkit.kernels.hmm.gapped import banded_peaks, gapped_peaks, gapped_seeds
 from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.stems import stem_bits
-from cmkit.kernels.hmm.ungapped import ungapped_seeds
 from cmkit.kernels.hmm.windows import merge
 from cmkit.model.cm import FilterHMM, Tail
 
@@ -156,7 +157,8 @@ def seed_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ungapped_seeds_are_the_best_segments_of_each_chunk(seed):
+@pytest.mark.parametrize("lanes", [32, 64])
+def test_ungapped_seeds_are_the_best_segments_of_each_chunk(seed, lanes):
     profile, rows, reach = seed_case(seed)
     (codes, edges, _), table, threshold = laid_out(rows), profile.ungapped_table, 22 + 4 * seed
     expected = set()
@@ -170,11 +172,8 @@ def test_ungapped_seeds_are_the_best_segments_of_each_chunk(seed):
                     best = max(best, (score, i, 2 * step))
             if best[0] >= threshold:
                 expected.add((start + best[1], best[2]))
-    found = {(residue, column) for residue, column, _ in ungapped_seeds(codes, edges, table, threshold).tolist()}
-    assert expected and found <= expected
-    # A seed is left out only for one that is all but the same.
-    for residue, column in expected - found:
-        assert any(abs(column - k) <= 4 and 0 < residue - column - (i - k) <= 4 for i, k in found)
+    found = ungapped_seeds(Batch(codes, edges, None, None), table, threshold, lanes)
+    assert expected and sorted(map(tuple, found[:, :2].tolist())) == sorted(expected)
 
 
 @pytest.mark.parametrize("seed", range(3))

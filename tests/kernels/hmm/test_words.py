@@ -10,8 +10,8 @@ from cmkit.alphabet import encode
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
 from cmkit.filters.index import build_index
+from cmkit.filters.seeds import ungapped_threshold
 from cmkit.filters.tuning import Limits
-from cmkit.filters.windows import ungapped_threshold
 from cmkit.kernels.hmm.words import OFFSETS, SPAN, WEIGHT, indexed_seeds, list_postings, seed_peaks, word_rates
 
 NEAR = 60

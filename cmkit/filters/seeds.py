@@ -1,0 +1,64 @@
+"""The ungapped filter, which scans a whole batch for seeds."""
+
+import time
+from functools import cache
+
+import numpy as np
+
+from cmkit.filters.batch import Batch
+from cmkit.filters.digest import Digest
+from cmkit.filters.profile import seed_threshold
+from cmkit.kernels.hmm.lanes import LANES, Bytes
+from cmkit.kernels.hmm.ungapped import COLUMN, GROUP, RESIDUE, Seeds, good_diagonals, good_diagonals_wide, seeds_on
+from cmkit.kernels.hmm.windows import CHUNK
+from cmkit.kernels.runtime import levels
+
+#: In a simple repeat every diagonal is a seed. Of those that end within this many diagonals and columns, one will do.
+_SAME_SEED = 4
+_DIAGONALS_AT_ONCE = 1 << 16
+#: A smaller batch is not worth finding out which vectors are faster.
+_LEAST_WIDE_RESIDUES = 1 << 18
+
+
+def ungapped_threshold(digest: Digest, p_value: float) -> int:
+    return seed_threshold(digest.ungapped_tail, p_value, digest.length, digest.longest)
+
+
+def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
+    """The batch's good ungapped alignments."""
+    lanes = fastest_lanes() if len(batch.codes) >= _LEAST_WIDE_RESIDUES else LANES
+    seeds = ungapped_seeds(batch, digest.ungapped_table, ungapped_threshold(digest, p_value), lanes)
+    if len(seeds) < 2:
+        return seeds
+    chunks, columns = seeds[:, CHUNK], seeds[:, COLUMN]
+    diagonals = seeds[:, RESIDUE] - columns - batch.edges[chunks]
+    cells = np.stack([columns // _SAME_SEED, diagonals // _SAME_SEED, chunks])
+    order = np.lexsort((columns, diagonals, *cells))
+    return seeds[order[np.append(True, np.diff(cells[:, order]).any(axis=0))]]
+
+
+def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Seeds:
+    """The end of the best segment of each diagonal of each chunk, if it reaches the threshold. They are in no order."""
+    pairs, margin = batch.strips(2 * len(table) + GROUP, lanes)
+    scan = good_diagonals if lanes == LANES else good_diagonals_wide
+    good, parts, row = np.empty(min(_DIAGONALS_AT_ONCE, pairs.size), dtype=np.int64), [], 0
+    while row < len(pairs) - margin:
+        row, count = scan(table, pairs, margin, row, threshold, good)
+        parts.append(seeds_on(batch.codes, batch.edges, table, threshold, good[:count]))
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+@cache
+def fastest_lanes() -> int:
+    """32 or 64, which give the same seeds. Not every processor that has 512-bit vectors is faster with them."""
+    if levels.native().name != "avx512":
+        return LANES
+    flags = np.zeros(1, dtype=np.bool_)
+    batch = Batch(np.zeros(1 << 16, dtype=np.uint8), np.array([0, 1 << 16]), flags, flags)
+
+    def seconds(lanes: int) -> float:
+        start = time.perf_counter()
+        ungapped_seeds(batch, np.zeros((60, 16), dtype=np.int8), 1, lanes)
+        return time.perf_counter() - start
+
+    return min((LANES, 2 * LANES), key=lambda lanes: min(seconds(lanes) for _ in range(5)))
