@@ -84,15 +84,18 @@ def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]
     """[ROWS, samples]."""
     profile, codes, windows, model = tables.profile, samples.batch.codes, samples.batch.chunks(), tables.model
     hmm, longest, scores = profile.hmm, tables.longest, np.empty((ROWS, len(windows)))
+    # The local filters see only part of a long hit.
+    middles, reach = (windows[:, 0] + windows[:, 1]) // 2, tuning.SAMPLE_LOCAL_RESIDUES // 2
+    parts = samples.batch.widened(np.column_stack([middles, middles + 1, windows[:, 2]]), reach, reach)
     offset = seed_offset_bits(profile.length, longest)
     near = tuning.WORD_NEAR_BITS * UNITS_PER_BIT
-    ungapped, scores[WORD] = seed_peaks(codes, windows, profile.ungapped_table, profile.word_table, near)
+    ungapped, scores[WORD] = seed_peaks(codes, parts, profile.ungapped_table, profile.word_table, near)
     scores[UNGAPPED] = gumbel_surprise(hmm.msv, ungapped / UNITS_PER_BIT + offset)
     scores[GAPPED] = gumbel_surprise(
-        hmm.viterbi, gapped_peaks(codes, windows, profile.gapped_table) / UNITS_PER_BIT + offset
+        hmm.viterbi, gapped_peaks(codes, parts, profile.gapped_table) / UNITS_PER_BIT + offset
     )
     prior = hit_prior(longest)
-    local = window_bits(*forward(codes, windows, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
+    local = window_bits(*forward(codes, parts, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
     scores[HMM_ONLY] = local + flank_bits(longest)
     scores[LOCAL] = exponential_surprise(hmm.forward, scores[HMM_ONLY])
     bias, prior = bias_bits(tables, codes, windows), 2.0**-16

@@ -36,6 +36,8 @@ HMM_ONLY = Limits(ungapped=0.03, gapped=0.002, local=1e-5)
 
 #: A model's samples, unless that many would have more than these cells; and the range of their exponents.
 SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.15, 2.8)
+#: The residues of a sample that the local filters are tried on.
+SAMPLE_LOCAL_RESIDUES = 400
 #: The least exponent of pairing in the samples that are not plain.
 PAIRING_EXPONENT = 1.5
 #: The sum over all parses exceeds a sample's own parse by about this much for each column.
@@ -127,6 +129,8 @@ STRONG_SEED_FACTOR = 20
 PART_SHARE, MOST_PART_BITS = 0.4, 45.0
 #: A hit of the covariance model may be part of a better one from this score, and that of so many chance hits a Mb.
 PROMISING_BITS, PROMISING_HITS = 18.0, 0.1
+#: That room is scored only if the bands reach this many residues beyond what has been found.
+LEAST_NEWS = 20
 #: What the HMM of the bands scores by chance in the room round such a hit.
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
@@ -153,6 +157,8 @@ CLEAR_BITS = 12
 
 #: The probability that bands may leave out: for the CYK filter, for a first Inside score, and for the final one.
 CYK_TAU, DRAFT_TAU, FINAL_TAU = 0.02, 1e-3, 5e-6
+#: CYK in narrow bands seldom falls this far short of the final score.
+CYK_SHORTFALL_BITS = 20.0
 #: More than this is seldom gained by widening the bands of a draft.
 WIDENING_GAIN_BITS = 12.0
 #: The bands of a hit that gained this much from the last widening are widened again, to these tail losses.

@@ -28,7 +28,7 @@ from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
 from cmkit.searching.scoring import Candidate
-from cmkit.searching.second_look import mostly_within, remainders, roomy_envelopes
+from cmkit.searching.second_look import mostly_within, remainders, roomy_regions
 
 _PLACEMENTS = {
     PASS_WHOLE: Placement("near_glocal"),
@@ -53,14 +53,21 @@ def search_batch(
         seeds = ungapped_filter(query.digest, batch, limits.ungapped)
     if seeds is not None and not (len(seeds) or cascade.projected or cascade.structure or cascade.exhaustive):
         return [], passed
+    if seeds is not None:
+        passed["ungapped filter"] = len(seeds)
+        if limits.gapped < 1 and limits.local < 1:
+            seeds = extended(query.filters, batch, seeds, limits.gapped)
 
     # 2 and 3. The gapped and the local Forward filter narrow them down to windows.
     windows, strong = _local_stages(query.filters, batch, limits, seeds, passed)
     if query.hmm_only:
         from cmkit.searching import hmm_hits
 
-        hits = hmm_hits.whole_windows if settings.windows_only else hmm_hits.hits
-        return [match for match in hits(query, codes, windows, limits) if match.score_bits >= min_bits], passed
+        if settings.windows_only:
+            matches = hmm_hits.whole_windows(query, codes, windows)
+        else:
+            matches = hmm_hits.hits(query, codes, windows, limits, seeds)
+        return [match for match in matches if match.score_bits >= min_bits], passed
 
     # 4 to 6. The glocal Forward filter, the stem filter and the covariance model; for a weak model, with a second HMM.
     found = _glocal_stages(query, query.filters, batch, limits, windows, min_bits, [], passed)
@@ -73,7 +80,7 @@ def search_batch(
     # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
     parts = strong_local_hits(query.filters, batch, strong, limits.strong, min_bits)
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
-        for region in scoring.roomy_regions(query, codes, roomy_envelopes(query, batch, found, parts, min_bits)):
+        for region in roomy_regions(query, batch, found, parts, min_bits):
             found += scoring.scored(region, min_bits)
     for region in scoring.regions(query, codes, remainders(batch, found, min_bits), PASS_WHOLE):
         found += scoring.scored(region, min_bits)
@@ -101,8 +108,6 @@ def _local_stages(
     if seeds is None:
         windows = whole(filters, batch)
     else:
-        passed["ungapped filter"] += len(seeds)
-        seeds = extended(filters, batch, seeds, limits.gapped) if near else seeds
         windows = around(filters, batch, seeds, near=limits.gapped < 1)
 
     # 2. The best gapped alignment in each window.

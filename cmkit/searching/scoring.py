@@ -44,12 +44,20 @@ class Candidate(NamedTuple):
 
 
 class Region:
-    """The residues codes[start:end] in one pass, with their HMM bands."""
+    """The residues codes[start:end] in one pass, with their HMM bands. `ends` replace those of the pass."""
 
     def __init__(
-        self, query: Query, codes: Codes, start: int, end: int, pass_number: int, ends: Ends, is_roomy: bool = False
+        self,
+        query: Query,
+        codes: Codes,
+        start: int,
+        end: int,
+        pass_number: int,
+        ends: Ends | None = None,
+        is_roomy: bool = False,
     ) -> None:
         self.query, self.start, self.pass_number = query, start, pass_number
+        ends = ends or _ENDS[pass_number]
         self._residues, self._ends = codes[start:end], ends
         if pass_number != PASS_ANYWHERE:
             # As in Infernal, a pass's score for entering the model also holds for a parse that needs no truncation, and
@@ -91,7 +99,7 @@ def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) ->
     """One for each envelope. A hit that may be truncated anywhere is tried with the ends that the HMM suggests."""
     for start, end, _ in envelopes.tolist():
         if pass_number != PASS_ANYWHERE:
-            yield Region(query, codes, start, end, pass_number, _ENDS[pass_number])
+            yield Region(query, codes, start, end, pass_number)
             continue
         length = end - start
         parts = {likeliest_part(query.tables, codes[start:end], 2 * length, tau) for tau in tuning.TRUNCATION_TAUS}
@@ -102,14 +110,6 @@ def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) ->
                 yield Region(query, codes, start + first, start + last, PASS_ANYWHERE, _ENDS[like])
 
 
-def roomy_regions(query: Query, codes: Codes, envelopes: Windows) -> Iterator[Region]:
-    """For whole hits, in envelopes that leave room for a long insertion."""
-    return (
-        Region(query, codes, start, end, PASS_WHOLE, _ENDS[PASS_WHOLE], is_roomy=True)
-        for start, end, _ in envelopes.tolist()
-    )
-
-
 def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> list[Candidate]:
     """The hits that reach `min_bits` or are promising, by stages of ever wider bands. They do not overlap."""
     query, cyk_bits = region.query, _least_cyk_bits(region.query)
@@ -118,11 +118,15 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
     # Where the stem filter all but expects a wanted hit, narrow bands do not get to deny it.
     is_expected = expected_bits >= max(promising, min_bits - tuning.WIDENING_GAIN_BITS)
 
-    # CYK in narrow bands, unless the HMM alone is sure.
-    if not is_expected and region.hmm_bits < max(least_bits, cyk_bits) + tuning.SURE_BITS:
-        best = region.matrix(region.narrow).best_parses(cyk=True, floor_bits=cyk_bits, only_best=True)
-        if best[:, BITS].max() < cyk_bits:
-            return []
+    # CYK in narrow bands, unless the HMM alone is sure. A hit that is far short is at most part of a wanted one.
+    if not is_expected and region.hmm_bits < max(min_bits, cyk_bits) + tuning.SURE_BITS:
+        far_bits, matrix = min_bits - tuning.CYK_SHORTFALL_BITS, region.matrix(region.narrow)
+        floor_bits = max(cyk_bits, min(far_bits, promising - tuning.DRAFT_SLACK_BITS))
+        omega = query.model.null3_omega if query.settings.null3 and floor_bits > cyk_bits else 0.0
+        best = matrix.best_parses(cyk=True, floor_bits=floor_bits, only_best=True, omega=omega)
+        if best[:, BITS].max() < max(cyk_bits, far_bits):
+            best[:, BITS] += tuning.DRAFT_SLACK_BITS  # about what Inside would add
+            return _candidates(region, matrix, best, promising) if far_bits > cyk_bits else []
 
     # A draft of the score. One that no widening could make a wanted hit is at most part of one.
     matrix = region.matrix(region.draft)

@@ -1,5 +1,7 @@
 """Where the covariance model looks again, given the hits that it has found so far."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_WHOLE
 from cmkit.searching.query import Query
-from cmkit.searching.scoring import Candidate
+from cmkit.searching.scoring import Candidate, Region
 
 
 def mostly_within(windows: Windows, hits: list[Candidate]) -> NDArray[np.bool_]:
@@ -23,7 +25,19 @@ def mostly_within(windows: Windows, hits: list[Candidate]) -> NDArray[np.bool_]:
     return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
 
 
-def roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
+def roomy_regions(
+    query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
+) -> Iterator[Region]:
+    """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`."""
+    starts, ends = np.array([one[:2] for one in found], dtype=np.int64).reshape(-1, 2).T
+    for start, end, _ in _roomy_envelopes(query, batch, found, strong, min_bits).tolist():
+        region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
+        first, last = start + region.wide.min() + tuning.LEAST_NEWS, start + region.wide.max() - tuning.LEAST_NEWS
+        if not ((starts <= first) & (last <= ends)).any():
+            yield region
+
+
+def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
     """Round the promising hits and the strong local ones that no hit explains."""
     model, promising = query.model, scoring.promising_bits(query, min_bits)
     best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
