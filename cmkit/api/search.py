@@ -21,6 +21,7 @@ logger = logging.getLogger("cmkit")
 
 #: Told of each further amount of the targets' residues that is done.
 Progress = Callable[[float], object]
+_MOST_NAMED = 20
 
 
 class Search:
@@ -61,7 +62,8 @@ class Search:
             and settings.sensitivity is None
             and not (settings.p_values or settings.hmm_only)
         ):
-            named = ", ".join(f"{name} ({percent(share)})" for share, name in low)
+            named = ", ".join(f"{name} ({percent(share)})" for share, name in low[:_MOST_NAMED])
+            named += f" and {len(low) - _MOST_NAMED} more models, which the report lists" * (len(low) > _MOST_NAMED)
             logger.warning(
                 f"the filters are expected to keep under {LOW_SHARE:.0%} of the hits of {named}; "
                 "--sensitivity 0.99 finds more, in more time"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cmkit.cli.main import program
 from cmkit.errors import CmkitError
-from cmkit.filters.tuning import LEAST_INDEXED_MODELS
+from cmkit.filters.tuning import LEAST_INDEXED_MODELS, LEAST_INDEXED_RESIDUES
 from cmkit.kernels.runtime import jit
 from cmkit.kernels.runtime.cache import Key
 
@@ -29,7 +29,7 @@ COMMANDS = [
     "cmsearch --nohmm --cyk @family.cm @members.fa",
     "cmsearch --hmmonly @family.cm @genome.fa",
     "cmsearch --sensitivity 1 @family.cm @members.fa",
-    "cmsearch -T 100 -Z 1000 @many.cm @genome.fa",
+    "cmsearch --rfam -T 150 @many.cm @long.fa",
     "cmpress @family.cm",
     "cmscan --rfam -T 30 @family.cm @genome.fa",
     "cmscan --mid @family.cm @members.fa",
@@ -77,6 +77,7 @@ def _write_inputs(folder: Path) -> None:
     for name, sequences in {
         "members.fa": members[:3],
         "hairpins.fa": [flanked(member[_HAIRPIN], 4) for member in members],
+        "long.fa": [flanked(members[0], LEAST_INDEXED_RESIDUES // 4)],
         "genome.fa": [members[0][30:] + flanked(members[1], 1000) + members[2][:60]],
     }.items():
         (folder / name).write_text("".join(f">rna{number}\n{text}\n" for number, text in enumerate(sequences)))

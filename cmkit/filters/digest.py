@@ -37,6 +37,8 @@ class Digest:
         self.length, self.longest = model.length, longest_hit(model)
         self.pair_count, self.state_count = model.pair_count, model.tree.state_count
         self.hmm_calibration, self.ungapped_tail = hmm_calibration(model), model.filter_hmm.msv
+        #: Kept here by `fitting.cutoff_cascade`.
+        self.cutoff_fits: dict[str, list[float]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Digest, (self.model,)

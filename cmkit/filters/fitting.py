@@ -165,5 +165,15 @@ class Fit:
         )
 
 
+def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
+    """That of `--rfam` with one of the model's own cutoffs. The digest keeps it, since a short query has no time to fit."""
+    if cutoff not in digest.cutoff_fits:
+        fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
+        cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
+        digest.cutoff_fits[cutoff] = [*cascade.limits[:4], cascade.word_threshold, cascade.share]
+    *p_values, word_threshold, share = digest.cutoff_fits[cutoff]
+    return Cascade(Limits._make((*p_values, *tuning.RFAM[4:])), word_threshold=int(word_threshold), share=share)
+
+
 def _looser_of(one: Limits, other: Limits) -> Limits:
     return Limits._make(map(max, one, other))._replace(stem_bits=min(one.stem_bits, other.stem_bits))

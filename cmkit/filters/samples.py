@@ -106,7 +106,8 @@ def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]
     bias = np.maximum(bias, window_null3_bits(codes, windows, np.log2(model.null), model.null3_omega))
     # Where the HMM alone is clear of any threshold, the stem filter is skipped.
     scores[STEM], unclear = glocal, glocal < tuning.MOST_ASKED_BITS + tuning.CLEAR_BITS
-    if unclear.any():
+    # A long model's only unclear samples are far below any of its hits, and would take longer than all the rest.
+    if unclear.any() and model.length <= tuning.LONG_COLUMNS:
         estimated = estimates(tables, codes, windows[unclear], Placement("near_glocal")) - bias[unclear]
         scores[STEM, unclear] = np.where(np.isfinite(estimated), estimated, glocal[unclear])
     # A sample's own parse is one of many, and the filter's estimate fails where the HMM does. Each sets a floor.

@@ -16,6 +16,7 @@ from cmkit.kernels.runtime import levels
 #: In a simple repeat every diagonal is a seed. Of those that end within this many diagonals and columns, one will do.
 _SAME_SEED = 4
 _DIAGONALS_AT_ONCE = 1 << 16
+_NO_SEEDS = np.empty((0, 3), dtype=np.int64)
 #: A smaller batch is not worth finding out which vectors are faster.
 _LEAST_WIDE_RESIDUES = 1 << 18
 
@@ -44,8 +45,8 @@ def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Se
     good, parts, row = np.empty(min(_DIAGONALS_AT_ONCE, pairs.size), dtype=np.int64), [], 0
     while row < len(pairs) - margin:
         row, count = scan(table, pairs, margin, row, threshold, good)
-        parts.append(seeds_on(batch.codes, batch.edges, table, threshold, good[:count]))
-    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        parts += [seeds_on(batch.codes, batch.edges, table, threshold, good[:count])] if count else []
+    return np.concatenate(parts) if parts else _NO_SEEDS
 
 
 @cache

@@ -88,8 +88,8 @@ LEAST_STRUCTURE_NANOSECONDS = 0.4
 WORDS_PER_COLUMN = 1e-4
 #: It also needs this -log2 P-value for that median sample. Its words need this share of the lowest samples' score.
 LEAST_INDEXED_SURPRISE, WORD_SHARE = 28, 0.95
-#: Fewer models are quicker to scan. More words for each place make a second index.
-LEAST_INDEXED_MODELS, WORDS_PER_INDEX = 32, 3.0
+#: Fewer models, or a smaller batch, are quicker to scan. More words for each place make a second index.
+LEAST_INDEXED_MODELS, LEAST_INDEXED_RESIDUES, WORDS_PER_INDEX = 32, 100_000, 3.0
 #: What the columns round a word must score.
 WORD_NEAR_BITS = 14
 

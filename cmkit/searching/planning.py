@@ -2,12 +2,12 @@
 
 import math
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 
 from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
-from cmkit.filters.fitting import Fit
+from cmkit.filters.fitting import Fit, cutoff_cascade
 from cmkit.filters.index import word_rate
 from cmkit.filters.tuning import Limits
 from cmkit.model.cm import Calibration
@@ -18,9 +18,9 @@ from cmkit.searching.settings import SearchSettings
 _SIZES_MB = (0, tuning.TINY_MB, tuning.SMALL_MB, 20, 200, 2000, 20_000)
 #: Infernal's names for the filters.
 _OPTIONS = {"F1": "ungapped", "F2": "gapped", "F3": "local", "F4": "glocal"}
-#: A task has models of about this many columns: for each residue of its batch, and at least on a cluster, where the
-#: batch has to travel.
-_TASK_CELLS, _REMOTE_COLUMNS = 30_000_000, 10_000
+#: A task has models of about this many columns: for each residue of its batch; at least on a cluster, where the
+#: batch has to travel; and at most.
+_TASK_CELLS, _REMOTE_COLUMNS, _MOST_COLUMNS = 30_000_000, 10_000, 20_000
 
 
 def preset_limits(settings: SearchSettings, z_mb: float, hmm_only: bool) -> Limits:
@@ -57,14 +57,16 @@ def calibration_for(digest: Digest, settings: SearchSettings) -> Calibration:
 def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cascade:
     """For a tier of search spaces, and the least score that the smallest of them would report."""
     hmm_only = settings.uses_hmm_only(digest)
-    limits = preset_limits(settings, z_mb, hmm_only)
     if not (settings.has_hmm_filters or hmm_only):
-        return Cascade(limits)
+        return Cascade(Limits())
+    if settings.preset == "rfam" and settings.cutoff and not (hmm_only or settings.p_values):
+        return cutoff_cascade(digest, settings.cutoff)
+    limits = preset_limits(settings, z_mb, hmm_only)
     space = 1e6 * (settings.search_space_mb or max(z_mb, tuning.SMALL_MB))
     fit = Fit(digest, settings.report.least_bits(digest, calibration_for(digest, settings), space), hmm_only)
     if settings.sensitivity is not None:
         return fit.cheapest(limits, settings.sensitivity)
-    if settings.p_values or settings.preset == "mid" or hmm_only:
+    if settings.p_values or settings.preset == "mid" or settings.hmm_only:
         return fit.as_given(limits)
     if settings.preset == "rfam":
         return fit.tightened(limits, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
@@ -89,12 +91,13 @@ class Plan:
         count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1) if indexed else 0
         self.indexed = [indexed[first::count] for first in range(count)]
         # Long models go first, so that the threads finish together.
-        self._scanned = sorted(
-            set(range(len(digests))) - set(indexed), key=lambda number: (-digests[number].length, number)
-        )
+        self._by_length = sorted(range(len(digests)), key=lambda number: -digests[number].length)
 
     def groups(self, residues: int) -> list[tuple[list[int], bool]]:
         """For a batch of this size: the numbers of the models of each task, and whether they share an index."""
+        indexed = self.indexed if residues >= tuning.LEAST_INDEXED_RESIDUES else []
+        taken = set(chain.from_iterable(indexed))
         columns = max(_TASK_CELLS // max(residues, 1), _REMOTE_COLUMNS * self._is_remote) * self._is_filtered
-        scanned = batches(self._scanned, lambda number: self._digests[number].length, columns)
-        return [*((group, True) for group in self.indexed), *((group, False) for group in scanned)]
+        others = (number for number in self._by_length if number not in taken)
+        scanned = batches(others, lambda number: self._digests[number].length, min(columns, _MOST_COLUMNS))
+        return [*((group, True) for group in indexed), *((group, False) for group in scanned)]

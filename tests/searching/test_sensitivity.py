@@ -150,6 +150,7 @@ def test_an_index_finds_what_the_scan_does_and_pressing_changes_nothing(tmp_path
 
     scanned = facts()
     monkeypatch.setattr(tuning, "LEAST_INDEXED_MODELS", 2)
+    monkeypatch.setattr(tuning, "LEAST_INDEXED_RESIDUES", 0)
     assert Plan(list(map(Digest, models)), SearchSettings(cutoff="GA"), 20).indexed
     assert len(scanned) >= 16 and facts() == scanned
     cmkit.press_models(path)

@@ -23,6 +23,7 @@ import numpy as np
 
 from cmkit.errors import InputError
 from cmkit.filters.digest import Digest, recipe_checksum
+from cmkit.filters.fitting import cutoff_cascade
 from cmkit.filters.tuning import SMALL_MB
 from cmkit.formats.io.sink import OutputGroup
 from cmkit.model.cm import Calibration, Model, Tail
@@ -36,7 +37,7 @@ SUFFIXES = (".i1m", ".i1i", ".i1f", ".i1p")
 #: Another release might read a text file a little differently, so it uses only its own copies.
 _MARK = f"pressed by cmkit {__version__}, with digests\n".encode()
 _FOOTER = struct.Struct("<QQI")
-_NUMBERS = ("name", "cutoffs", "length", "longest", "pair_count", "state_count")
+_NUMBERS = ("name", "cutoffs", "cutoff_fits", "length", "longest", "pair_count", "state_count")
 #: The coarsest clock of a file system. A file that changed more recently could change again and keep its times.
 _TICK_NS, _FINE_TICK_NS = 2_000_000_000, 50_000_000
 
@@ -57,6 +58,8 @@ def _digests_of(models: list[Model]) -> list[Digest]:
     digests, settings = [Digest(model) for model in models], SearchSettings(hmm_only=False)
     for digest in digests:
         _ = digest.ungapped_table, digest.word_rates, digest.sample_scores
+        for cutoff in sorted(digest.cutoffs.keys() & {"GA", "TC"}) if digest.calibrations else ():
+            cutoff_cascade(digest, cutoff)
         for z_mb in (SMALL_MB / 2, SMALL_MB) if digest.calibrations else ():
             fitted_cascade(digest, settings, z_mb)
     return digests
