@@ -166,7 +166,7 @@ class Fit:
 
 
 def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
-    """That of `--rfam` with one of the model's own cutoffs. The digest keeps it, since a short query has no time to fit."""
+    """That of `--rfam` with one of the model's own cutoffs. The digest keeps it, for the sake of short queries."""
     if cutoff not in digest.cutoff_fits:
         fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
         cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)

@@ -40,8 +40,8 @@ BUILD = [
 SEARCHES = [
     *searches(
         "-E 1e-5 @ three.cm targets.fa",
-        """[-o report], [--tblout table], [--acc], [--noali], [-Z 5], [-g], [--cyk], [--nonull3], [--toponly],
-        [--bottomonly], --bottomonly [--hmmonly], [--nohmmonly], [--notrunc],
+        """[-o report], [--tblout table], [--acc], [--noali], [-Z 5], [-g], [--nonull3], [--toponly],
+        [--bottomonly], --bottomonly [--cyk], --bottomonly [--hmmonly], [--nohmmonly], [--notrunc],
         [--5trunc], [--3trunc], [--incE 1e-16], --toponly [--nohmm], --toponly -g [--max], {--cpu 2}""",
     ),
     *searches("-E 1e-5 --toponly @", "[--notextw] three.cm long.fa, [--textw 150] three.cm long.fa"),
@@ -114,6 +114,8 @@ def family_text():
 def write_inputs(both, inputs):
     rng, members, three = np.random.default_rng(4), awkward_members(), planted.model_text("clover", "arm", "plain")
     gene = planted.member("clover", rng, 0)
+    # Short enough for Infernal's filters to keep the whole, and all of its parts.
+    members["insertion"] = "N" * 30 + gene[:36] + "A" * 45 + gene[36:] + "N" * 30
     names = ("insertion", "missing_reversed", "plain", "cut5", "cut3_reversed")
     inner = {"start": "N" * 30 + gene[:50], "end": gene[22:], "most": "N" * 30 + gene[:-1]}
     files = {
@@ -124,7 +126,7 @@ def write_inputs(both, inputs):
         "three.cm": re.sub("(?m)^TC .*", "TC       45.00", re.sub("(?m)^NC .*", "NC       38.00", three)),
         "partly.cm": re.sub("(?m)^(GA|TC|NC) .*\n", "", three, count=3),
         "targets.fa": planted.fasta({f"{name} {'a long description ' * 7}".strip(): members[name] for name in names}),
-        "long.fa": planted.fasta({"a" * 50: members["degenerate"], "replaced": members["replaced"]}),
+        "long.fa": planted.fasta({"a" * 50: members["degenerate"], "insertion": members["insertion"]}),
         "biased.fa": planted.fasta({"biased": gene[:36] + "A" * 9 + gene[36:]}),
         "inner.fa": planted.fasta({name: letters + "N" * 30 for name, letters in inner.items()}),
         "clans": "CL1 clover\nCL2 arm\n",
