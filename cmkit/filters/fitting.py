@@ -15,7 +15,6 @@ from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
 from cmkit.filters.samples import (
-    GLOCAL,
     HMM_ONLY,
     MODEL,
     STEM,
@@ -62,12 +61,11 @@ class Fit:
             return self.as_given(limits)
         nearest.sort(axis=1)
         lowest, typical = (nearest[:, round(share * nearest.shape[1])].tolist() for share in (loss, 0.5))
-        # A few gaps in the wrong places leave a good hit with no long ungapped segment.
-        lowest[UNGAPPED] = min(lowest[UNGAPPED], tuning.UNGAPPED_SHARE * typical[UNGAPPED])
-        lowest[GLOCAL] -= tuning.GLOCAL_MARGIN_BITS
         ungapped, gapped, local, glocal = (
-            min(own, max(2 ** (margin_bits - surprise), strictest))
-            for own, surprise, strictest in zip(limits, lowest[UNGAPPED:STEM], tuning.STRICTEST, strict=False)
+            min(own, max(2 ** (margin_bits - min(lowest[row], share * typical[row])), strictest))
+            for row, own, share, strictest in zip(
+                range(UNGAPPED, STEM), limits, tuning.MEDIAN_SHARES, tuning.STRICTEST, strict=False
+            )
         )
         # The local Forward filter is worth its time only if it is much stricter than the gapped one.
         local = local if local < gapped / 16 or limits.local < 1 else 1.0

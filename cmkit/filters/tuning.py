@@ -46,11 +46,11 @@ PARSE_SHORTFALL_BITS = 0.03
 LEAST_TIGHTENED_BITS = 24
 #: The share of the samples nearest to the threshold that one filter may lose beyond what the preset does.
 TIGHTENING_LOSS = 0.02
-#: Real relatives owe more to their pairs than samples do. So P-values are raised by these powers of 2: by default,
-#: under --rfam, and again for the glocal filter.
-MARGIN_BITS, RFAM_MARGIN_BITS, GLOCAL_MARGIN_BITS = 4.0, 0.1, 4.0
-#: The ungapped filter asks for at most this share of the log P-value of the median sample near the threshold.
-UNGAPPED_SHARE = 0.27
+#: Real members have a longer tail than a few samples can show: some have a gap every few residues, some little but
+#: their pairs. So each filter asks for at most this share of the log P-value of the median of those samples.
+MEDIAN_SHARES = Limits(ungapped=0.25, gapped=0.33, local=0.36, glocal=0.36)
+#: The P-values are then raised by this power of 2: by default, and under --rfam.
+MARGIN_BITS, RFAM_MARGIN_BITS = 3.0, 0.1
 #: Stricter filters would save no time, and would lose hits that a long insertion breaks in two.
 STRICTEST = Limits(ungapped=1e-4, gapped=1e-4, local=2e-5, glocal=2e-5)
 #: The default buys no share above AIM. Below LOW_SHARE it warns, and a loss there counts this many times more.
