@@ -167,7 +167,10 @@ def grammars() -> list[bytes]:
 TARGETS: dict[str, tuple[Callable[[bytes], None], Callable[[], list[bytes]]]] = {
     "grammar": (grammar, grammars),
     "used-model": (used_models, binary_models),
-    "text-model": (models, lambda: samples("family.cm")),
+    "text-model": (
+        models,
+        lambda: [text.replace(b"\nDATE", b"\nSOTERM tRNA\nDATE", 1) for text in samples("family.cm")],
+    ),
     "binary-model": (models, binary_models),
     "folded": (folded, lambda: samples("hairpin.dbn", "folds.dbn", "family.sto", "family.afa")),
     "ct": (structures, lambda: [*samples("knot.ct"), 2 * samples("knot.ct")[0]]),

@@ -27,6 +27,7 @@ _REMARK = re.compile(r"(?:[(\[{,]\s*+)?[-+]?(?<!\d)\d++\.\d|[#;]")
 #: RNAfold -p gives a summary of the ensemble, which is no structure, with its energy in square brackets.
 _ENSEMBLE = re.compile(r"\[\s*+[-+]?\d")
 _ANCHORS = re.compile(r"\s#A?\d++$")
+_RESIDUES = re.compile(r"[-._~]*+[A-WYZa-wyz][-._~A-Za-z]*+")
 _MARKS = re.compile(r"[-.,:_~()<>\[\]{}]++")
 _CLOSING_LINE = re.compile(r">(?:[-.,:_~()<>\[\]{}]|$)")
 
@@ -108,7 +109,7 @@ class Splitter:
     def read(self, line: str, number: int, column: int = 0) -> Events:
         """`column` characters of a very long line came before."""
         text = line.strip()
-        if column:
+        if column or (not self._marked and _RESIDUES.fullmatch(text)):
             yield from self._add_row(line, number, column)
         elif text.startswith(">") and not (self._open > 0 and _CLOSING_LINE.match(text)):
             yield from self.close()

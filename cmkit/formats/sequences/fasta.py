@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING
 
-from cmkit.alphabet import GAP, INVALID
+from cmkit.alphabet import INVALID
 from cmkit.formats.io.source import Source, decode_text
-from cmkit.formats.sequences.residues import Header, Parts, parse_header, to_codes
+from cmkit.formats.sequences.residues import Header, Parts, parse_header, to_plain_codes
 from cmkit.sequences import Sequence
 
 if TYPE_CHECKING:
@@ -44,13 +44,13 @@ def parse_fasta(source: Source) -> Parts:
 
 
 def _plain_parts(block: bytes, column: int) -> list[tuple[Header | None, bytearray]]:
-    """Nothing if the block holds comments, structures, gaps or a fault."""
+    """Nothing if the block holds comments, a fault, or what may be a structure."""
     continued, *records = (block if column else b"\n" + block).split(b"\n>") if b">" in block else [block]
-    parts: list[tuple[Header | None, bytearray]] = [(None, to_codes(continued))]
+    parts: list[tuple[Header | None, bytearray]] = [(None, to_plain_codes(continued))]
     for record in records:
         title, _, body = record.partition(b"\n")
-        parts.append((parse_header(decode_text(title)), to_codes(body)))
-    return [] if any(INVALID in codes or GAP in codes for _, codes in parts) else parts
+        parts.append((parse_header(decode_text(title)), to_plain_codes(body)))
+    return [] if any(INVALID in codes for _, codes in parts) else parts
 
 
 def write_rows(rows: Iterable[tuple[str, str, str]], stream: IO[str]) -> None:

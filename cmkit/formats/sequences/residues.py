@@ -11,6 +11,7 @@ GAPS = "-._~"
 _LAYOUT = " \t\n\v\f0123456789"
 _SKIPPED = _LAYOUT.encode()
 _CODES = ENCODING.replace(bytes([STOP]), bytes([ANY])).replace(bytes([MISSING]), bytes([GAP]))
+_PLAIN_CODES = bytes(INVALID if byte == ord(".") else code for byte, code in enumerate(_CODES))
 _WITHOUT_LAYOUT = str.maketrans("", "", _LAYOUT)
 _LETTERS = "".join(chr(byte) for byte in range(128) if ENCODING[byte] != INVALID)
 _FOREIGN = re.compile(f"[^{re.escape(_LETTERS + _LAYOUT)}]")
@@ -34,6 +35,11 @@ def parse_header(text: str) -> Header:
 def to_codes(text: bytes) -> bytearray:
     """The codes of residues and gaps, without spaces or numbering. Any other character becomes INVALID."""
     return bytearray(text.translate(_CODES, _SKIPPED))
+
+
+def to_plain_codes(text: bytes) -> bytearray:
+    """Likewise, but a dot is INVALID too, since it may be a structure's."""
+    return bytearray(text.translate(_PLAIN_CODES, _SKIPPED))
 
 
 def is_row(text: str) -> bool:
