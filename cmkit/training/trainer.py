@@ -89,7 +89,9 @@ def train_model(
 
     family, counts = _finish(loop, family, build, origin, reference, realign=not opinions)
     names = tuple(loop.sequences[row].name for row in misfits)
-    return Training(assemble_model(family, counts, build), family.alignment, tuple(loop.history), names)
+    model = assemble_model(family, counts, build)
+    model = replace(model, so_term=first.so_term) if first else model
+    return Training(model, family.alignment, tuple(loop.history), names)
 
 
 def refine_alignment(alignment: Alignment, build: BuildSettings) -> tuple[Family, Counts]:

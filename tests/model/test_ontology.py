@@ -120,3 +120,9 @@ def test_features_of_every_type_are_read_back_from_a_flat_file(layout):
     assert again == record.features
     assert [feature.qualifiers.get("so_term", [feature.type])[0] for feature in again] == TERMS
     assert again[TERMS.index("internal_ribosome_entry_site")].type == "regulatory"
+
+
+def test_training_keeps_the_type_of_its_first_model():
+    first = replace(MODEL, so_term="Y_RNA")
+    trained = cmkit.train(SAMPLES / "family.sto", init=first, fix_structure=True, calibrate=False, cpu=1)
+    assert trained.model.so_term == "Y_RNA"
