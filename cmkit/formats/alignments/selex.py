@@ -17,21 +17,20 @@ _COMMENT = re.compile(r"\s*+(?:[#%;].*|[*:.\s]++)")
 
 
 def parse_selex(source: Source, with_structure: bool) -> Iterator[Alignment]:
-    """Stockholm without its first line looks the same, so its notes and its `//` are taken too."""
+    """A second `#=ID` starts an alignment. Stockholm that lacks its first line is taken too, with notes and `//`."""
     draft = Draft(source, 1)
     block: list[Line] = []
     for number, line in enumerate(source.lines(), 1):
         draft.count(len(line), number)
         first, *words = line.split() or [""]
-        if first in ("", "//", "#=GR"):
+        if first in ("", "//", "#=GR", "#=ID"):
             _add_block(draft, block)
             block = []
-        if not first:
+        if draft.rows and (first == "//" or (first == "#=ID" and "ID" in dict(draft.file_notes))):
+            yield _finish(draft, with_structure)
+            draft = Draft(source, number + (first == "//"))
+        if first in ("", "//"):
             draft.block += 1
-        elif first == "//":
-            if draft.rows:
-                yield _finish(draft, with_structure)
-            draft = Draft(source, number + 1)
         elif first in _FILE_TAGS:
             draft.file_notes.append((first[2:], " ".join(words)))
         elif first == "#=SQ":

@@ -19,6 +19,11 @@ def test_every_form(saved, name, form):
     assert (found.names, found.rows) == (["one", "two", "three"], read_family(SAMPLES / "family.sto").rows)
 
 
+def test_named_selex_alignments_can_be_joined(saved):
+    one = read_family(SAMPLES / "family.selex")
+    assert list(read_alignments(saved((SAMPLES / "family.selex").read_text() * 2))) == [one, one]
+
+
 def test_selex_keeps_its_annotation():
     found = read_family(SAMPLES / "family.selex")
     assert found.file_notes == [("ID", "forks"), ("GA", "12.30 12.30")]
