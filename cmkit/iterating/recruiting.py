@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmkit.alphabet import encode
+from cmkit.aligning.aligner import Aligner
+from cmkit.alphabet import Codes, encode
 from cmkit.building.columns import is_residue
 from cmkit.dp.tables import Ends
 from cmkit.iterating.draft import Draft, Member
@@ -26,10 +27,14 @@ logger = logging.getLogger("cmkit")
 
 #: A hit is whole if it spans this share of the query's unmasked columns, or the second if its target ends in it.
 _WHOLE_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
-#: Or else if what lies beyond it fits the rest of the model better, by this much, than the same residues reversed.
-_EXTENSION_BITS = 2.0
+#: Of its two ends, each this share of the query, the weaker must be worth the second share of the stronger.
+_END_SHARE, _LEAST_BALANCE = 0.4, 0.2
+#: A partial hit is whole too if what lies beyond it fits the model this much better than it does in reverse.
+_EXTENSION_BITS = 4.0
 #: This many partial hits or more are judged together, by their median, since some would pass by chance.
 _CROWD = 5
+#: A judgement of many hits rests on this many.
+_SAMPLE = 20
 #: The fewest and the most members, and between those their residues.
 _MEMBERS = (30, 200, 40_000)
 _FLANK = 10
@@ -43,7 +48,7 @@ class Choice(NamedTuple):
     doubtful: list[Hit]
 
 
-def choose(draft: Draft, hits: list[Hit]) -> Choice:
+def choose(draft: Draft, hits: list[Hit], cpu: int | None) -> Choice:
     """The hits are those of the draft's model, best first."""
     whole, partial = _by_extent(draft, hits)
     rows = draft.family.alignment.rows
@@ -52,7 +57,34 @@ def choose(draft: Draft, hits: list[Hit]) -> Choice:
         [own[at] for at in diverse([hit.codes for hit in own], _most(draft), beside)]
         for own, beside in ((whole, known), (partial, []))
     )
-    return Choice(whole, chosen, doubtful)
+    refused = _lopsided(draft, chosen, cpu)
+    return Choice([hit for hit in whole if hit not in refused], [hit for hit in chosen if hit not in refused], doubtful)
+
+
+def _lopsided(draft: Draft, hits: list[Hit], cpu: int | None) -> set[Hit]:
+    """Those whose score comes from one end. Unrelated residues cost little, so a parse may take them in.
+
+    What an end is worth is what the hit loses when that end is reversed.
+    """
+    uncut = [hit for hit in hits if not (hit.cut_5 or hit.cut_3)]
+    if not uncut or draft.query.is_masked.all():
+        return set()
+    aligner = Aligner(uncut[0].model, local=True, truncated=False, tau=1e-4)
+    borders = np.quantile(draft.own[~draft.query.is_masked], [_END_SHARE, 1 - _END_SHARE])
+
+    def is_lopsided(hit: Hit) -> bool:
+        first, last = np.interp(borders, [hit.model_start, hit.model_end], [0, len(hit.codes)]).astype(np.int64)
+        bits = aligner.inside_bits(hit.codes)
+        worths = [bits - aligner.inside_bits(_reversed(hit.codes, end)) for end in (slice(first), slice(last, None))]
+        return min(worths) < _LEAST_BALANCE * max(worths)
+
+    return set(compress(uncut, ordered_map(is_lopsided, uncut, cpu)))
+
+
+def _reversed(codes: Codes, part: slice) -> Codes:
+    changed = codes.copy()
+    changed[part] = codes[part][::-1]
+    return changed
 
 
 def _by_extent(draft: Draft, hits: list[Hit]) -> tuple[list[Hit], list[Hit]]:
@@ -74,11 +106,10 @@ def extend(draft: Draft, hits: list[Hit], sites: list[Site], cpu: int | None) ->
         hit, site = hits[at], sites[at].around(hits[at], _FLANK)
         before, after = (max(hit.start - site.start, 0), max(site.end - hit.end, 0))[:: hit.strand]
         is_before = hit.model_start > hit.model.length - hit.model_end
-        beyond, decoy = slice(before) if is_before else slice(len(site.codes) - after, None), site.codes.copy()
-        decoy[beyond] = site.codes[beyond][::-1]
-        return aligner.inside_bits(site.codes) - aligner.inside_bits(decoy)
+        beyond = slice(before) if is_before else slice(len(site.codes) - after, None)
+        return aligner.inside_bits(site.codes) - aligner.inside_bits(_reversed(site.codes, beyond))
 
-    gains = list(ordered_map(gain, range(min(len(hits), 4 * _CROWD)), cpu))
+    gains = list(ordered_map(gain, range(min(len(hits), _SAMPLE)), cpu))
     if len(hits) >= _CROWD:
         gains = [float(np.median(gains))] * len(hits)
     return [bits >= _EXTENSION_BITS for bits in gains]
@@ -102,13 +133,15 @@ def _most(draft: Draft) -> int:
 
 def warn_of_drift(draft: Draft, model: Model, included: list[Hit]) -> None:
     """Given the last round's model and the hits that it includes."""
-    _, partial = _by_extent(draft, included)
-    if len(partial) >= max(len(included) / 2, 3):
-        start, end = draft.own.searchsorted(np.median([(hit.model_start, hit.model_end) for hit in partial], axis=0))
+    sample = included[:: len(included) // _SAMPLE + 1]
+    whole, partial = _by_extent(draft, sample)
+    if len(partial) + len(_lopsided(draft, whole, 0)) >= max(len(sample) / 2, 3):
+        spans = [(hit.model_start, hit.model_end) for hit in partial]
+        start, end = draft.own.searchsorted(np.median(spans or [(0, 0)], axis=0))
         logger.warning(
-            "%s: %d of the %d included hits match only a part of the query, mostly %d-%d, and may be of another "
-            "family. To follow them, search with that part alone.",
-            *(model.name, len(partial), len(included), start + 1, end),
+            "%s: most of the %d included hits match only a part of the query%s, and may be of another family. "
+            "To follow them, search with that part alone.",
+            *(model.name, len(included), f", around {start + 1}-{end}" if spans else ""),
         )
     if draft.members and included:
         aligner = GlobalAligner(draft.without_first_row(), draft.query.ends[0])

@@ -136,7 +136,9 @@ class Rounds:
     ) -> tuple[State, list[Member]]:
         """Take note of some hits, best first, and return those that bring something new to train on."""
         open_hits = state.settled.outside(hits)
-        whole, chosen, doubtful = recruiting.choose(state.draft, [hit for hit in open_hits if hit.included])
+        whole, chosen, doubtful = recruiting.choose(
+            state.draft, [hit for hit in open_hits if hit.included], self.settings.cpu
+        )
         if not (chosen or doubtful):
             return replace(state, included=state.included.with_(hit for hit in hits if hit.included)), []
         near = [hit for hit in open_hits if not hit.included][:_POOL_SITES] if with_near_misses else []

@@ -45,7 +45,7 @@ def drift(data: Path) -> None:
     print_heading("the query holds", "rounds", "hits", "trained on", "its own score, bits")
     for label, part in parts.items():
         query = cmkit.Sequence("query", decode(rng.integers(4, size=100, dtype=np.uint8)) + part)
-        (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False)
+        (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False, cpu=1)
         bits = cmkit.search(found.model, query)[0].score_bits
         print_row(label, len(found.rounds), found.rounds[-1].hits, found.model.sequence_count - 1, f"{bits:.0f}")
 

@@ -101,7 +101,7 @@ def test_hits_to_a_part_of_the_query_are_reported_but_not_trained_on(trnas, capl
     query = Sequence("chimera", random_letters(110, 99) + trnas[0])
     (found,) = cmkit.iterate(query, genome_of(trnas), cpu=0)
     assert found.model.sequence_count == 1 and found.rounds[-1].hits > 10
-    assert "match only a part of the query, mostly 11" in caplog.text
+    assert "match only a part of the query, around 11" in caplog.text
 
 
 def test_a_tail_or_a_repeat_finds_no_others(caplog):
@@ -184,3 +184,9 @@ def test_a_repeat_is_masked_to_its_ends_and_through_a_mutation():
         "." * 10 + "x" * 25 + "." * 10 + "x" * 18 + "." * 4
     )
     assert not simple_repeats(encode(random_letters(5000, 1))).any()
+
+
+def test_a_hit_that_spans_the_query_but_owes_its_score_to_one_end_is_not_trained_on(trnas):
+    query = Sequence("chimera", random_letters(90, 97) + trnas[0])
+    (found,) = cmkit.iterate(query, genome_of([trnas[0]]), local=False, cpu=0)
+    assert found.hits[0].included and found.hits[0].model_start == 0 and found.model.sequence_count == 1
