@@ -3,7 +3,8 @@
     python scripts/speed/benchmark.py RFAM_FOLDER GENOME [JOB]...
 
 RFAM_FOLDER holds, at any depth, calibrated models (RF00005.cm or .cm.gz) and seed alignments (RF00005.sto) named by
-accession. Some jobs name their families; the others draw them at random. Run it on an otherwise idle machine.
+accession. Some jobs name their families; the others draw them at random. Run it on an otherwise idle machine,
+after `cmkit compile`.
 """
 
 import os
@@ -79,12 +80,13 @@ class Race:
     infernal: Path
     seed: int
 
-    def draw(self, count: int) -> list[str]:
-        """Families that have a seed, base pairs and at most 450 columns."""
+    def draw(self, count: int | None, longest: int = 450, least_pairs: int = 1) -> list[str]:
+        """Families that have a seed."""
         names = sorted(self.models.keys() & self.seeds.keys() - set(BACTERIAL))
         random.Random(self.seed).shuffle(names)
         models = ((name, next(cmkit.read_models(self.models[name]))) for name in names)
-        return list(islice((name for name, model in models if model.pair_count and model.length <= 450), count))
+        fitting = (name for name, model in models if model.pair_count >= least_pairs and model.length <= longest)
+        return list(islice(fitting, count))
 
     def members(self, family: str) -> Iterator[cmkit.Sequence]:
         return cycle(cmkit.read_sequences(self.seeds[family]))
@@ -98,23 +100,28 @@ class Race:
             write_fasta(renamed, stream, dna=True)
 
     def run_ours(self, line: str, cores: int = 1) -> Timing:
-        """The second of two runs, so that the kernels are compiled."""
-        return [timed([sys.executable, "-m", "cmkit", *line.split()], cores) for _ in range(2)][1]
+        return timed([sys.executable, "-m", "cmkit", *line.split()], cores)
 
     def run_theirs(self, line: str, cores: int = 1) -> Timing:
         program, *arguments = line.split()
         return timed([str(self.infernal / program), *arguments], cores)
 
-    def search(self, command: str, families: list[str], targets: list[cmkit.Sequence], cores: int = 1) -> Outcome:
+    def search(
+        self, command: str, families: list[str], targets: list[cmkit.Sequence], cores: int = 1, runs: int = 1
+    ) -> Outcome:
         self.prepare(families, targets)
         line = f"{command} --cpu {cores if cores > 1 else 0} --tblout hits.tbl models.cm sequences.fa"
         timings, tables = [], []
         for run in (self.run_ours, self.run_theirs):
             if command.startswith("cmscan"):
-                run("cmpress -F models.cm")
-            timings.append(run(line, cores))
+                run("cmpress -F models.cm", cores)
+            timings.append(sorted(run(line, cores) for _ in range(runs))[runs // 2])
             tables.append(table_rows("hits.tbl"))
         return Outcome(timings[1], timings[0], compare_hits(tables[1], tables[0]))
+
+    def call(self, command: str, families: list[str], cores: int = 1) -> Outcome:
+        """On one tRNA, as a client calls for each gene."""
+        return self.search(command, families, [next(self.members(TRNA))], cores, runs=15)
 
     def pieces(self, length: int, step: int) -> list[cmkit.Sequence]:
         codes = self.genome.codes
@@ -145,10 +152,16 @@ class Race:
 
 SCAN = "cmscan --rfam --cut_ga --nohmmonly --noali"
 JOBS: dict[str, Callable[[Race], Outcome]] = {
-    "one": lambda race: race.search("cmsearch", [TRNA], [race.genome]),
+    "small": lambda race: race.call("cmsearch -g --toponly", [TRNA]),
+    "query": lambda race: race.call(SCAN, sorted(race.models), cores=2),
+    "one": lambda race: race.search("cmsearch", [TRNA], [race.genome], runs=3),
     "search": lambda race: race.search("cmsearch", BACTERIAL + race.draw(12), [race.genome]),
     "annotate": lambda race: race.search(SCAN, BACTERIAL + race.draw(200), [race.genome], cores=2),
     "glocal": lambda race: race.search(f"{SCAN} -g", BACTERIAL + race.draw(200), [race.genome], cores=2),
+    "rfam": lambda race: race.search(SCAN, BACTERIAL + race.draw(None, 600, 0), [race.genome], cores=2),
+    "reads": lambda race: race.search(
+        "cmsearch --hmmonly --noali -Z 1000", [SSU, LSU, "RF00001"], race.pieces(150, 46)
+    ),
     "rrna": lambda race: race.search("cmsearch --rfam", [SSU, LSU], [race.genome]),
     "contigs": lambda race: race.search("cmsearch", BACTERIAL + race.draw(4), race.pieces(500, 1000)),
     "exact": Race.exact,
@@ -174,7 +187,7 @@ def main(folder: Path, genome: str, jobs: tuple[str, ...], infernal: Path, seed:
     for job in jobs or JOBS:
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             theirs, ours, agreement = JOBS[job](race)
-        times = f"{theirs.seconds:.1f} s | {ours.seconds:.2f} s | {theirs.seconds / ours.seconds:.1f}x"
+        times = f"{theirs.seconds:.3g} s | {ours.seconds:.3g} s | {theirs.seconds / ours.seconds:.3g}x"
         click.echo(f"| {job} | {times} | {ours.peak_mb:.0f} MB | {agreement} |")
 
 
