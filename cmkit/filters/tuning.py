@@ -131,12 +131,16 @@ PART_SHARE, MOST_PART_BITS = 0.4, 45.0
 PROMISING_BITS, PROMISING_HITS = 18.0, 0.1
 #: That room is scored only if the bands reach this many residues beyond what has been found.
 LEAST_NEWS = 20
+#: The tail loss of those bands doubles with this share of each bit that the hit lacks, up to the second figure.
+SEEN_SHARE, MOST_NEWS_TAU = 0.5, 0.3
 #: What the HMM of the bands scores by chance in the room round such a hit.
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
 LEAST_INSERTION, MOST_INSERTION = 200, 2000
 #: A hit fills its model if it has this share of the columns, and as many residues.
 WHOLE_SHARE = 0.85
+#: Such a hit has at least this share of what it would score with room for an insertion.
+WHOLE_SCORE_SHARE = 0.6
 #: A hit that fills a model of more columns is not searched again with room for an insertion.
 LONG_COLUMNS = 600
 

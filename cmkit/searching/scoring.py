@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +68,20 @@ class Region:
         self.hmm_bits = posteriors.score_bits
         # In much room, bands for paths that score no better than chance would take in all of it.
         self._least_tau = min(2 ** min(tuning.ROOM_NOISE_BITS - self.hmm_bits, 0), tuning.CYK_TAU) if is_roomy else 0.0
-        # All are cut now, since the posteriors would have to be computed again after a fill.
-        self.narrow = _screening_bands(posteriors, tuning.CYK_TAU)
-        self.draft = _screening_bands(posteriors, max(tuning.DRAFT_TAU, self._least_tau))
-        self.wide = posteriors.bands(max(tuning.FINAL_TAU, self._least_tau))
+
+    @cached_property
+    def cuts(self) -> tuple[Indices, Indices, Indices]:
+        """The bands for CYK, a draft and the final score. After a fill, the posteriors would be computed again."""
+        return (
+            _screening_bands(self._posteriors, tuning.CYK_TAU),
+            _screening_bands(self._posteriors, max(tuning.DRAFT_TAU, self._least_tau)),
+            self._posteriors.bands(max(tuning.FINAL_TAU, self._least_tau)),
+        )
+
+    def extent(self, tau: float) -> tuple[int, int]:
+        """The part of `codes` that bands of this tail loss reach."""
+        bands = self._posteriors.bands(max(tau, self._least_tau))
+        return self.start + int(bands.min()), self.start + int(bands.max())
 
     def matrix(self, bands: Indices) -> Matrix:
         """Within these bands, or within tighter ones if the budget demands it."""
@@ -113,14 +123,14 @@ def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) ->
 def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> list[Candidate]:
     """The hits that reach `min_bits` or are promising, by stages of ever wider bands. They do not overlap."""
     query, cyk_bits = region.query, _least_cyk_bits(region.query)
-    promising = promising_bits(query, min_bits)
+    promising, (narrow, draft, bands) = promising_bits(query, min_bits), region.cuts
     least_bits = min(min_bits, promising)
     # Where the stem filter all but expects a wanted hit, narrow bands do not get to deny it.
     is_expected = expected_bits >= max(promising, min_bits - tuning.WIDENING_GAIN_BITS)
 
     # CYK in narrow bands, unless the HMM alone is sure. A hit that is far short is at most part of a wanted one.
     if not is_expected and region.hmm_bits < max(min_bits, cyk_bits) + tuning.SURE_BITS:
-        far_bits, matrix = min_bits - tuning.CYK_SHORTFALL_BITS, region.matrix(region.narrow)
+        far_bits, matrix = min_bits - tuning.CYK_SHORTFALL_BITS, region.matrix(narrow)
         floor_bits = max(cyk_bits, min(far_bits, promising - tuning.DRAFT_SLACK_BITS))
         omega = query.model.null3_omega if query.settings.null3 and floor_bits > cyk_bits else 0.0
         best = matrix.best_parses(cyk=True, floor_bits=floor_bits, only_best=True, omega=omega)
@@ -129,14 +139,14 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
             return _candidates(region, matrix, best, promising) if far_bits > cyk_bits else []
 
     # A draft of the score. One that no widening could make a wanted hit is at most part of one.
-    matrix = region.matrix(region.draft)
+    matrix = region.matrix(draft)
     best = _best_parses(query, matrix, least_bits - tuning.DRAFT_SLACK_BITS)
     stops, before = _ends_reaching(best, least_bits - tuning.DRAFT_SLACK_BITS), best[:, BITS].max()
     if not is_expected and (not len(stops) or before < min_bits - tuning.WIDENING_GAIN_BITS):
         return _candidates(region, matrix, best, least_bits)
 
     # The final score. The bands of a mere chance hit take in all its surroundings, so they are held near the draft.
-    bands, slack = region.wide, tuning.DRAFT_SLACK_RESIDUES
+    slack = tuning.DRAFT_SLACK_RESIDUES
     if not is_expected and before < promising:
         bands = bands.clip(int(best[stops, START].min()) - slack, stops[-1] + slack)
     best = _best_parses(query, matrix := region.matrix(bands), least_bits)

@@ -29,11 +29,15 @@ def roomy_regions(
     query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
 ) -> Iterator[Region]:
     """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`."""
-    starts, ends = np.array([one[:2] for one in found], dtype=np.int64).reshape(-1, 2).T
+    starts, ends, scores = np.array([one[:3] for one in found]).reshape(-1, 3).T
+    least_tau = tuning.DRAFT_TAU if query.settings.preset == "rfam" else tuning.FINAL_TAU
     for start, end, _ in _roomy_envelopes(query, batch, found, strong, min_bits).tolist():
         region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
-        first, last = start + region.wide.min() + tuning.LEAST_NEWS, start + region.wide.max() - tuning.LEAST_NEWS
-        if not ((starts <= first) & (last <= ends)).any():
+        # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
+        lacking = min_bits - scores[(start < ends) & (starts < end)].max(initial=-np.inf)
+        tau = min(least_tau * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
+        first, last = region.extent(tau)
+        if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
             yield region
 
 
@@ -48,7 +52,8 @@ def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong:
     is_open = (hits[:, START] > batch.edges[hits[:, 2]] + tuning.NEAR_EDGE) | (
         hits[:, END] < batch.edges[hits[:, 2] + 1] - tuning.NEAR_EDGE
     )
-    is_open &= ~is_whole | (model.length <= tuning.LONG_COLUMNS)
+    could_reach = np.array([one.score_bits for one in best]) >= tuning.WHOLE_SCORE_SHARE * min_bits
+    is_open &= ~is_whole | (could_reach & (model.length <= tuning.LONG_COLUMNS))
     parts = np.concatenate([hits[is_open], strong[~mostly_within(strong, best)]])
     return with_room(
         parts,
