@@ -10,7 +10,7 @@ from cmkit.building.priors import Prior
 from cmkit.building.rows import PlacedRows, insert_visits, own_positions, place_rows, split_states
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import BIF, END, IL, IR, MATL, MATP, MATR
-from cmkit.model.tree import Tree
+from cmkit.model.tree import Tree, among
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def count_rows(tree: Tree, codes: Codes, columns: Indices, weights: Floats, prio
 def _count_transitions(tree: Tree, rows: PlacedRows, weights: Floats) -> Floats:
     splits = split_states(tree, rows)
     unknown = np.logical_or(*own_positions(tree, rows.missing))
-    known = ~unknown & ~np.roll(unknown, -1, axis=1) & ~np.isin(tree.node_type, (BIF, END))
+    known = ~unknown & ~np.roll(unknown, -1, axis=1) & ~among(tree.node_type, (BIF, END))
     weight = weights[:, None] * known
     counts = np.zeros(tree.state_count * 6)
 

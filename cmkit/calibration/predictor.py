@@ -17,6 +17,7 @@ from cmkit.calibration.simulation import GLOCAL_TAIL, LOCAL_TAIL, Simulation, ta
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MATL, MATP, MATR
 from cmkit.model.cm import Calibration, Model
+from cmkit.model.tree import among
 
 #: The lines are written as if for a simulation of the usual size.
 RESIDUES = round(Simulation.megabases * 1e6)
@@ -77,12 +78,12 @@ def installed_predictor() -> Predictor:
 def features_of(model: Model, sample: Sample) -> Floats:
     """The model's size, information, composition and readiness for gaps, and what a sample measures precisely."""
     tree, length = model.tree, max(model.length, 1)
-    singles = model.emissions[tree.node_state[np.isin(tree.node_type, (MATL, MATR))], :4]
+    singles = model.emissions[tree.node_state[among(tree.node_type, (MATL, MATR))], :4]
     pairs = model.emissions[tree.node_state[tree.node_type == MATP]].reshape(-1, 4, 4)
     columns = np.concatenate([singles, pairs.sum(axis=1), pairs.sum(axis=2)])
     composition = columns.mean(axis=0)
     bits = _information(singles, model.null) + _information(pairs, np.outer(model.null, model.null))
-    emitting = tree.node_state[np.isin(tree.node_type, (MATP, MATL, MATR))]
+    emitting = tree.node_state[among(tree.node_type, (MATP, MATL, MATR))]
     gaps = 1 - model.transitions[emitting].max(axis=1)
     return np.array(
         [

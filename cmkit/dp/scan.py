@@ -19,6 +19,7 @@ from cmkit.kernels.scan.recursion import MARGIN, TILE
 from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
+from cmkit.model.tree import among
 
 #: Odds above this may have overflowed on the way.
 _CEILING_BITS = 120.0
@@ -51,7 +52,7 @@ class Scan:
         omega_bits = float(np.log2(null3)) if null3 else -np.inf
         self._null3 = (counts * np.log2(np.maximum(counts, 1e-9)), np.log2(model.null), omega_bits)
         self._deck_rows = deck_rows(self.tables.nodes)
-        tops = np.flatnonzero(np.isin(self.tables.nodes[:, recursion.TYPE], (ROOT, BEGL, BEGR)))
+        tops = np.flatnonzero(among(self.tables.nodes[:, recursion.TYPE], (ROOT, BEGL, BEGR)))
         self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
         affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
         self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))

@@ -9,7 +9,7 @@ from cmkit.kernels.scan import recursion
 from cmkit.kernels.scan.semirings import NO_BITS, Odds, Semiring
 from cmkit.model.cm import Parameters
 from cmkit.model.scores import configure, pair_bits, single_bits, to_bits
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
+from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree, among
 
 #: For each state, the least and the greatest number of residues that its subtree may emit.
 Bands = tuple[Indices, Indices]
@@ -42,7 +42,7 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
     forks = tree.node_type == BIF
     nodes[forks, recursion.DECK] = -least[forks]
     tops = [int(rows[forks].max(initial=0))]
-    for node in np.flatnonzero(np.isin(tree.node_type, (BIF, BEGL, BEGR)))[::-1]:
+    for node in np.flatnonzero(among(tree.node_type, (BIF, BEGL, BEGR)))[::-1]:
         if forks[node]:
             del tops[-2:]
         else:
@@ -53,7 +53,7 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
 
 def deck_rows(nodes: Indices) -> int:
     """The rows of `Workspace.decks`."""
-    starts = nodes[np.isin(nodes[:, recursion.TYPE], (BEGL, BEGR))]
+    starts = nodes[among(nodes[:, recursion.TYPE], (BEGL, BEGR))]
     return int((starts[:, recursion.DECK] + starts[:, recursion.GREATEST]).max(initial=0)) + recursion.BLOCK + 2
 
 
@@ -66,7 +66,7 @@ def operations_per_residue(nodes: Indices) -> int:
     """The multiplications and multiply-adds of a scan, counted for one lane."""
     kinds, widths = nodes[:, recursion.TYPE], band_widths(nodes)
     children = np.where(np.append(kinds[1:], BIF) == MATP, 4, 2)
-    per_row = np.where(np.isin(kinds, (MATP, ROOT)), 6 * (children + 2) + 5, 3 * (children + 1) + 3)
+    per_row = np.where(among(kinds, (MATP, ROOT)), 6 * (children + 2) + 5, 3 * (children + 1) + 3)
     total = int((per_row * widths)[(kinds != BIF) & (nodes[:, recursion.GREATEST] > 0)].sum())
     for node in np.flatnonzero(kinds == BIF):
         left, right = nodes[node + 1], nodes[nodes[node, recursion.RIGHT]]
@@ -93,7 +93,7 @@ def make_tables(
     beginning[0] = not local
 
     singles = np.zeros((tree.node_count, 6, recursion.CODE_ROOM))
-    state = np.flatnonzero(np.isin(tree.state_type, (ML, MR, IL, IR)))
+    state = np.flatnonzero(among(tree.state_type, (ML, MR, IL, IR)))
     singles[node[state], slot[state], : recursion.CODES] = single_bits(model.emissions[state, :4], model.null)
     paired = np.flatnonzero(tree.node_type == MATP)
     pairs = np.zeros((1 + len(paired), recursion.CODES, recursion.CODES))
@@ -123,12 +123,12 @@ def make_tables(
 
 def _slots(tree: Tree) -> Indices:
     """The place of each state among those of its node."""
-    kind, in_pair = tree.state_type, np.isin(tree.node_type[tree.state_node], (MATP, ROOT))
+    kind, in_pair = tree.state_type, among(tree.node_type[tree.state_node], (MATP, ROOT))
     places = {
         recursion.LONE_L: in_pair & (kind == ML),
         recursion.LONE_R: in_pair & (kind == MR),
         recursion.INSERT_R: in_pair & (kind == IR),
-        recursion.INSERT: np.isin(kind, (IL, IR)),
-        recursion.MAIN: np.isin(kind, (MP, ML, MR)),
+        recursion.INSERT: among(kind, (IL, IR)),
+        recursion.MAIN: among(kind, (MP, ML, MR)),
     }
     return np.select(list(places.values()), list(places), recursion.SILENT)

@@ -14,7 +14,7 @@ from cmkit.kernels.codes import IL, IR, ML, MP, MR
 from cmkit.model.cm import Parameters
 from cmkit.model.projection import project
 from cmkit.model.scores import configure, pair_bits, single_bits, to_bits
-from cmkit.model.tree import SPLIT_COUNT
+from cmkit.model.tree import SPLIT_COUNT, among
 from cmkit.model.truncation import entry_probabilities, half_pair_bits
 
 #: Optimal accuracy counts transitions this faintly, so that the likelier of two equally accurate parses wins.
@@ -67,7 +67,7 @@ class Tables:
 
     def _cheapest_residue_bits(self) -> float:
         model = self.model
-        inserts = np.isin(model.tree.state_type, (IL, IR)) & ~model.tree.detached
+        inserts = among(model.tree.state_type, (IL, IR)) & ~model.tree.detached
         loops = model.transitions[inserts, 0] * (model.emissions[inserts, :4] / model.null).max(axis=1)
         return -float(np.log2(max(loops.max(), 2**model.end_loop_bits if self.local else 0.5)))
 
@@ -144,7 +144,7 @@ class Tables:
     def _shares(self) -> Floats:
         """The HMM takes the mean odds of a degenerate residue, and the model the mean bits. Make up the difference."""
         values, is_main = self._exact_bits, self.states[:, IS_MAIN] > 0
-        singles = values.singles[is_main & np.isin(self.model.tree.state_type, (ML, MR)), 0, ANY]
+        singles = values.singles[is_main & among(self.model.tree.state_type, (ML, MR)), 0, ANY]
         any_bits = np.concatenate((singles, values.pairs[:, ANY, ANY])).clip(-20).sum() / self.model.length
         return SHARES * np.exp2(any_bits * ((SHARES > 0).sum(axis=1, keepdims=True) - 1) / 3)
 

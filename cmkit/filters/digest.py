@@ -22,9 +22,9 @@ from cmkit.model.evalues import hmm_calibration
 
 @cache
 def recipe_checksum() -> int:
-    """Of the code that makes a digest. One that was stored by other code might give other results."""
+    """Of the code that makes and stores a digest. One that was stored by other code might give other results."""
     package = Path(__file__).parents[1]
-    folders = ("filters", "kernels/hmm", "kernels/cm")
+    folders = ("filters", "formats/models", "kernels/hmm", "kernels/cm", "model")
     return zlib.crc32(b"".join(path.read_bytes() for one in folders for path in sorted(package.glob(f"{one}/*.py"))))
 
 

@@ -16,7 +16,7 @@ from cmkit.kernels.hmm.windows import Windows
 from cmkit.model.cm import Model
 from cmkit.model.lengths import length_bands
 from cmkit.model.scores import configure
-from cmkit.model.tree import Tree
+from cmkit.model.tree import Tree, among
 
 #: The resolution of the scores, which saturate at 42 bits either side of 0.
 UNITS_PER_BIT = 3
@@ -31,13 +31,13 @@ def coarse_model(model: Model, beta: float) -> CoarseModel:
     nodes = np.zeros((tree.node_count, cyk.COLUMNS), dtype=np.int64)
     nodes[:, cyk.TYPE] = kinds
     nodes[:, cyk.GREATEST] = np.where(kinds == END, 0, np.minimum(greatest, model.window))
-    emitted = 2 * (kinds == MATP) + np.isin(kinds, (MATL, MATR))
+    emitted = 2 * (kinds == MATP) + among(kinds, (MATL, MATR))
     nodes[:, cyk.LEAST] = np.clip(least - emitted, 0, nodes[:, cyk.GREATEST])
     rights = np.flatnonzero(kinds == BEGR)
     forks = tree.node_parent[rights]
     nodes[forks, cyk.RIGHT], nodes[rights, cyk.ROWS] = rights, 1
     nodes[forks + 1, cyk.ROWS] = 2 ** np.ceil(np.log2(nodes[rights, cyk.GREATEST] + 1))
-    sizes = (nodes[:, cyk.GREATEST] + 1 - nodes[:, cyk.LEAST]) * (nodes[:, cyk.ROWS] + 2 * np.isin(kinds, (MATP, MATR)))
+    sizes = (nodes[:, cyk.GREATEST] + 1 - nodes[:, cyk.LEAST]) * (nodes[:, cyk.ROWS] + 2 * among(kinds, (MATP, MATR)))
     nodes[:, cyk.KEPT] = np.cumsum(sizes) - sizes
     longest = int(nodes[1:, cyk.GREATEST].max())
     end_bits = np.log2(max(configure(model, local=True).ends.max(), 1e-30)) + model.end_loop_bits * np.arange(
@@ -66,7 +66,7 @@ def _node_bits(model: Model) -> Floats:
     def step(sources: np.ndarray, targets: np.ndarray) -> Floats:
         places = targets - tree.first_child[sources]
         exists = (sources >= 0) & (targets >= 0) & (places >= 0) & (places < tree.child_count[sources])
-        return np.where(exists & ~np.isin(kinds, (BIF, END)), transition_bits[sources, places.clip(0, 5)], _NEVER)
+        return np.where(exists & ~among(kinds, (BIF, END)), transition_bits[sources, places.clip(0, 5)], _NEVER)
 
     main, delete, following = tree.node_state, _state_of(tree, D), np.roll(tree.node_state, -1)
     onward, closing, next_delete = step(main, following), step(delete, following), np.roll(delete, -1)

@@ -8,6 +8,7 @@ from cmkit.alphabet import SHARES
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
 from cmkit.model.cm import Parameters
+from cmkit.model.tree import among
 
 #: Stands for the logarithm of 0 where scores are averaged, since 0 times infinity is not a number.
 _IMPOSSIBLE = -1e30
@@ -27,10 +28,10 @@ def configure(model: Parameters, local: bool) -> Configuration:
     begins, ends = np.zeros(tree.state_count), np.zeros(tree.state_count)
     if not local:
         return Configuration(model.transitions, begins, ends)
-    entries = tree.node_state[2:][np.isin(tree.node_type[2:], (MATP, MATL, MATR, BIF))]
+    entries = tree.node_state[2:][among(tree.node_type[2:], (MATP, MATL, MATR, BIF))]
     begins[entries] = model.begin_probability / max(len(entries), 1)
     begins[tree.node_state[1]] = 1 - model.begin_probability
-    may_end = np.isin(tree.node_type[:-1], (MATP, MATL, MATR, BEGL, BEGR)) & (tree.node_type[1:] != END)
+    may_end = among(tree.node_type[:-1], (MATP, MATL, MATR, BEGL, BEGR)) & (tree.node_type[1:] != END)
     ends[tree.node_state[:-1][may_end]] = model.end_probability / max(int(may_end.sum()), 1)
     # As in Infernal, the end keeps its whole probability, so the sum is slightly above 1.
     transitions = model.transitions / (1 + ends[:, None])

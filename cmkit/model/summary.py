@@ -10,6 +10,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import BIF, MATL, MATP, MATR
 from cmkit.model.cm import Calibration, Model
 from cmkit.model.evalues import e_value, hmm_calibration
+from cmkit.model.tree import among
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def summarise(model: Model, hmm_only: bool) -> ModelSummary:
 
         emissions = model.emissions[tree.node_state]
         bits = _divergence_bits(emissions[tree.node_type == MATP], np.outer(null, null).ravel())
-        bits += _divergence_bits(emissions[np.isin(tree.node_type, (MATL, MATR)), :4], null)
+        bits += _divergence_bits(emissions[among(tree.node_type, (MATL, MATR)), :4], null)
         entropies = bits / model.length, _divergence_bits(project(model)[0][1:], null) / model.length
         bifurcations = int((tree.node_type == BIF).sum())
         shape = model.effective_sequences, model.length, model.window, model.pair_count, bifurcations

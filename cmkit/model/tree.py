@@ -23,6 +23,11 @@ EMITS_RIGHT = np.array([state in (MP, MR, IR) for state in range(len(STATE_NAMES
 _STATE_TABLE = np.array([states + (E,) * (6 - len(states)) for states in NODE_STATES])
 
 
+def among(types: Indices, wanted: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Which of these types of node or state are wanted. Unlike `np.isin`, it takes no time to set up."""
+    return (sum(1 << one for one in wanted) >> types) & 1 > 0
+
+
 @dataclass(frozen=True, eq=False)
 class Tree:
     """Nodes are numbered in preorder, left branch first. A state's children have higher numbers than it has.
@@ -70,12 +75,12 @@ class Tree:
     @cached_property
     def detached(self) -> NDArray[np.bool_]:
         """The insert states that no parse uses, because another one owns their boundary."""
-        return np.append(self.state_type[1:] == E, False) & np.isin(self.state_type, (IL, IR))
+        return np.append(self.state_type[1:] == E, False) & among(self.state_type, (IL, IR))
 
     @cached_property
     def state_span(self) -> tuple[Indices, Indices]:
         """The boundaries left and right of what each state's subtree covers. Inserts lie inside their node."""
-        nodes = self.state_node + np.isin(self.state_type, (IL, IR))
+        nodes = self.state_node + among(self.state_type, (IL, IR))
         return self.node_start[nodes], self.node_end[nodes]
 
     @cached_property
@@ -126,7 +131,7 @@ def tree_from_nodes(node_types: Iterable[int], node_states: Iterable[int] | None
     if node_states is not None and not np.array_equal(given, node_state):
         raise ValueError("the nodes do not hold the states that their types call for")
     node_parent = np.array(parents)
-    chained = np.flatnonzero(~np.isin(node_type, (BIF, END)))
+    chained = np.flatnonzero(~among(node_type, (BIF, END)))
     if (node_state[chained + 1] != node_state[chained] + STATE_COUNT[node_type[chained]]).any() or (
         node_state[node_parent[1:]] > node_state[1:]
     ).any():

@@ -8,6 +8,7 @@ from cmkit.kernels.codes import BEGL, BEGR, BIF, IL, IR, MATL, MATP, MATR
 from cmkit.model.cm import Parameters
 from cmkit.model.projection import occupancy
 from cmkit.model.scores import configure, mean_bits
+from cmkit.model.tree import among
 
 
 def entry_probabilities(model: Parameters, local: bool, truncated_5: bool, truncated_3: bool) -> Floats:
@@ -18,8 +19,8 @@ def entry_probabilities(model: Parameters, local: bool, truncated_5: bool, trunc
     """
     tree = model.tree
     visits = occupancy(model)
-    is_insert = np.isin(tree.state_type, (IL, IR))
-    is_body = np.isin(tree.node_type, (MATP, MATL, MATR, BIF))
+    is_insert = among(tree.state_type, (IL, IR))
+    is_body = among(tree.node_type, (MATP, MATL, MATR, BIF))
     owner = tree.state_node + is_insert
     is_entry = is_body[owner] & (is_insert | (tree.node_state[owner] == np.arange(tree.state_count)))
     weights = visits * is_entry

@@ -1,8 +1,10 @@
 """Models in Infernal's binary format, as in `cmconvert -b` output and `.i1m` files.
 
-The exact variant, which only our pressed files use, has 64-bit reals and leaves out the unused places of each state.
+The exact variant, which only our pressed files use, has 64-bit reals and the whole tree, and leaves out the unused
+places of each state. Its records have checksums, so their models are not checked again.
 """
 
+import dataclasses
 import math
 import re
 import struct
@@ -130,7 +132,8 @@ def parse_binary(blocks: Iterable[bytes], path: str, exact: bool = False) -> Ite
             return
         try:
             model = _read_model(reader)
-            check_model(model)
+            if not exact:
+                check_model(model)
         except Fault as fault:
             raise InputError(f"in binary model number {number}, {fault}.", REMEDY, path) from None
         yield model
@@ -141,6 +144,8 @@ def _tags_in(flags: int, bits: dict[str, int]) -> set[str]:
 
 
 def _read_tree(reader: _Reader, states: int, nodes: int, length: int) -> Tree:
+    if reader.exact:
+        return Tree(*reader.integers("i", 5, nodes), *reader.integers("i", 4, states))
     reader.take(6 * states)  # the type, node and role of each state follow from the nodes, and so do its parents
     links = reader.integers("i", 4, states)
     node_states, node_types = reader.integers("i", nodes), reader.integers("b", nodes)
@@ -286,11 +291,14 @@ def format_binary(model: Model, exact: bool = False) -> bytes:
     own = {"RF": model.reference, "CONS": model.consensus, "MAP": model.alignment_columns, "HMM": True}
     flags = _flags_of({**shared, **own, **model.cutoffs, "ECM": model.calibrations or None}, _CM_BITS)
     out.values("IIiiii", MODEL_MAGIC, flags, tree.state_count, tree.node_count, tree.length, _RNA)
-    out.arrays("b", tree.state_type)
-    out.arrays("i", tree.state_node)
-    out.arrays("b", (_FIRST_ROLE[tree.node_type] - tree.node_state)[tree.state_node] + np.arange(tree.state_count))
-    out.arrays("i", state_links(tree).T[[2, 3, 0, 1]], tree.node_state)
-    out.arrays("b", tree.node_type)
+    if exact:
+        out.arrays("i", *(getattr(tree, field.name) for field in dataclasses.fields(tree)))
+    else:
+        out.arrays("b", tree.state_type)
+        out.arrays("i", tree.state_node)
+        out.arrays("b", (_FIRST_ROLE[tree.node_type] - tree.node_state)[tree.state_node] + np.arange(tree.state_count))
+        out.arrays("i", state_links(tree).T[[2, 3, 0, 1]], tree.node_state)
+        out.arrays("b", tree.node_type)
     out.arrays("i", model.bands.T[[1, 2, 0, 3]])
     values = np.hstack([model.transitions, model.emissions])
     out.arrays("f", values[used_slots(tree)] if exact else values)

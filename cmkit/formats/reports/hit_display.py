@@ -19,6 +19,7 @@ from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.parse import INSERT, MATCH, Parse, placement
 from cmkit.model.scores import pair_bits, single_bits
+from cmkit.model.tree import among
 from cmkit.searching.hits import Hit, file_span
 from cmkit.searching.tracing import expected_span
 from cmkit.structure import to_wuss
@@ -64,7 +65,7 @@ class _Consensus(NamedTuple):
 @lru_cache(256)
 def _consensus(model: Model, hmm_only: bool) -> _Consensus:
     tree = model.tree
-    left, right = np.isin(tree.node_type, (MATP, MATL)), np.isin(tree.node_type, (MATP, MATR))
+    left, right = among(tree.node_type, (MATP, MATL)), among(tree.node_type, (MATP, MATR))
     paired = tree.node_type == MATP
     states = np.empty(tree.length, dtype=np.int64)
     states[tree.node_start[left]] = (tree.node_state + paired)[left]
