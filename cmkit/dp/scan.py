@@ -113,10 +113,12 @@ class Scan:
         reach = np.clip(tile_ends + MARGIN - first_starts, 0, self.window)
         degenerate = np.append(0, np.cumsum(codes > 3))
         is_plain = degenerate[origin + tile_ends] == degenerate[origin + tile_ends - TILE - reach - 1]
-        recursion.fill(self.semiring, self.tables, recursion.ScanChunk(codes, origin, reach, is_plain), work)
+        is_odds, least = isinstance(self.semiring, Odds), min(least_bits, trusted_bits) - 0.01
+        least = np.float32(2 ** min(least, _CEILING_BITS) if is_odds else max(least, NO_BITS))
+        recursion.fill(self.semiring, self.tables, recursion.ScanChunk(codes, origin, reach, is_plain, least), work)
 
         counts = np.cumsum(_TWELFTHS[codes[origin - 1 :][:columns]], axis=0, dtype=np.int32)
-        is_odds, room = isinstance(self.semiring, Odds), 4 * columns
+        room = 4 * columns
         while True:
             found = np.empty((room, 4))
             room = list_candidates(work.root, is_odds, limits, counts, self._null3, least_bits, trusted_bits, found)

@@ -39,7 +39,7 @@ def completed(
     for number in np.flatnonzero(kept).tolist():
         runs.update(_run(tables, rows, number, bits[number] < tuning.WEAK_BITS))
     joined = batch.widened(np.array(sorted(runs), dtype=np.int64).reshape(-1, 3), 3 * tuning.SLACK, 3 * tuning.SLACK)
-    return np.unique(np.concatenate([grown, joined]), axis=0)
+    return np.array(sorted({tuple(row) for row in (*grown.tolist(), *joined.tolist())}))
 
 
 def _run(tables: FilterTables, rows: list[list[int]], number: int, is_weak: bool) -> Iterator[tuple[int, int, int]]:

@@ -48,7 +48,7 @@ class Scans:
         if not is_long.any() or self._gap_bits >= min_bits:
             return starts, ends
         gap_edges = np.column_stack((firsts + self._window, lasts - self._window))[is_long].ravel()
-        edges = np.unique(np.concatenate([starts, ends, gap_edges]))
+        edges = np.unique(np.concatenate([starts, ends, gap_edges]), return_index=True)[0]
         is_inside = starts.searchsorted(edges[:-1], "right") > ends.searchsorted(edges[:-1], "right")
         is_kept = is_inside & (gap_edges.searchsorted(edges[:-1], "right") % 2 == 0)
         return edges[:-1][is_kept], edges[1:][is_kept]

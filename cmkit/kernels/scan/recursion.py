@@ -19,8 +19,19 @@ import numpy as np
 
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATP, MATR, ROOT
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
-from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, load, peek, poke, set_float_mode, splat, store, where_greater
+from cmkit.kernels.runtime.vector import (
+    FLUSH_DENORMALS,
+    greater_lanes,
+    load,
+    peek,
+    poke,
+    set_float_mode,
+    splat,
+    store,
+    where_greater,
+)
 from cmkit.kernels.scan.semirings import Semiring, better, gather, pick, times
+from cmkit.kernels.scan.wide import WIDE, load_wide, splat_wide, store_wide
 
 LANES = 8
 #: The columns of a tile.
@@ -40,7 +51,7 @@ SILENT, MAIN, LONE_L, LONE_R, INSERT_L, INSERT_R = range(6)
 #: The one insert state of a MATR node takes the place of a left one.
 INSERT = INSERT_L
 #: `Workspace.recent` keeps a few rows of u for each state. Each has room before it for the last tile's last column.
-KEPT_ROWS, ROW_ROOM = 4, LANES + TILE
+KEPT_ROWS, ROW_ROOM = 4, WIDE + TILE
 _ROW_SET = 6 * ROW_ROOM
 
 
@@ -65,6 +76,7 @@ class ScanChunk(NamedTuple):
     origin: int
     reach: Any  # int64[tiles]: the greatest d that each tile needs
     is_plain: Any  # bool[tiles]: whether all residues within that reach are A, C, G or U
+    least: Any  # float32: scores below this need not reach the root's deck
 
 
 class Workspace(NamedTuple):
@@ -138,40 +150,49 @@ def _look_up_pairs(
 
 
 @inline
-def _transitions(transitions: np.ndarray, node: int, state: int) -> Any:
-    at = (node * 6 + state) * 6
-    return (
-        splat(peek(transitions, at)),
-        splat(peek(transitions, at + 1)),
-        splat(peek(transitions, at + 2)),
-        splat(peek(transitions, at + 3)),
-        splat(peek(transitions, at + 4)),
-        splat(peek(transitions, at + 5)),
-    )
+def _to(semiring: Semiring, total: Any, transitions: np.ndarray, at: int, scores: Any) -> Any:
+    """`total` and one more transition. Registers cannot hold them all, so each is loaded where it is used."""
+    return gather(semiring, total, splat_wide(peek(transitions, at)), scores)
 
 
 @inline
-def _onward(semiring: Semiring, total: Any, transitions: Any, below: Any, above_pair: bool) -> Any:
+def _onward(semiring: Semiring, total: Any, transitions: np.ndarray, at: int, below: Any, above_pair: bool) -> Any:
     """`total` and the transitions to the split states below, all but that to the silent one."""
-    total = gather(semiring, total, transitions[MAIN], below[MAIN])
+    total = _to(semiring, total, transitions, at + MAIN, below[MAIN])
     if above_pair:
-        total = gather(semiring, total, transitions[LONE_L], below[LONE_L])
-        total = gather(semiring, total, transitions[LONE_R], below[LONE_R])
+        total = _to(semiring, total, transitions, at + LONE_L, below[LONE_L])
+        total = _to(semiring, total, transitions, at + LONE_R, below[LONE_R])
     return total
 
 
 @inline
-def _inward(semiring: Semiring, total: Any, transitions: Any, inserts: Any, is_paired: bool) -> Any:
-    """`total` and the transitions to the node's own inserts."""
-    total = gather(semiring, total, transitions[INSERT_L], inserts[0])
-    return gather(semiring, total, transitions[INSERT_R], inserts[1]) if is_paired else total
+def _skipping(semiring: Semiring, transitions: np.ndarray, at: int, below: Any) -> Any:
+    return times(semiring, splat_wide(peek(transitions, at + SILENT)), below[SILENT])
 
 
 @inline
 def _sum_transitions(
-    semiring: Semiring, total: Any, transitions: Any, below: Any, inserts: Any, is_paired: bool, above_pair: bool
+    semiring: Semiring,
+    total: Any,
+    transitions: np.ndarray,
+    at: int,
+    below: Any,
+    inserts: Any,
+    is_paired: bool,
+    above_pair: bool,
 ) -> Any:
-    return _inward(semiring, _onward(semiring, total, transitions, below, above_pair), transitions, inserts, is_paired)
+    """`_onward`, and the transitions to the node's own inserts."""
+    total = _to(
+        semiring, _onward(semiring, total, transitions, at, below, above_pair), transitions, at + INSERT_L, inserts[0]
+    )
+    return _to(semiring, total, transitions, at + INSERT_R, inserts[1]) if is_paired else total
+
+
+@inline
+def _emit(semiring: Semiring, work: Workspace, row: int, state: int, j: int, column: int) -> Any:
+    """A state's recent u in column j of a row, with what it emits in `column`."""
+    before = load_wide(work.recent, row + state * ROW_ROOM + j)
+    return times(semiring, before, load_wide(work.emitted, state * work.emitted.shape[1] + column))
 
 
 @inline
@@ -189,84 +210,74 @@ def _run_rows(
     above_pair: bool,
 ) -> None:
     """Replace the planes of the node below with this node's, and enter its main state in the root's deck."""
-    planes, recent, emitted, carried, root = work.planes, work.recent, work.emitted, work.carried, work.root
-    plane, room = planes.shape[1] * TILE, emitted.shape[1]
-    silent, main = _transitions(tables.transitions, node, SILENT), _transitions(tables.transitions, node, MAIN)
-    lone_l, lone_r = _transitions(tables.transitions, node, LONE_L), _transitions(tables.transitions, node, LONE_R)
-    insert_l, insert_r = (
-        _transitions(tables.transitions, node, INSERT_L),
-        _transitions(tables.transitions, node, INSERT_R),
-    )
-    begin, may_begin = splat(peek(tables.begins, node)), node > 0 and peek(tables.begins, node) > semiring.zero
-    floor, silent_end, main_end = splat(tables.floor), splat(tables.ends[node, SILENT]), splat(tables.ends[node, MAIN])
-    on_right = 1 if tables.nodes[node, TYPE] == MATR else 0
+    planes, recent, carried, root, links = work.planes, work.recent, work.carried, work.root, tables.transitions
+    plane, room, own_links = planes.shape[1] * TILE, work.emitted.shape[1], 36 * node
+    begin, may_begin = peek(tables.begins, node), node > 0 and peek(tables.begins, node) > semiring.zero
+    floor, silent_end, main_end = splat_wide(tables.floor), tables.ends[node, SILENT], tables.ends[node, MAIN]
+    on_right = 1 if tables.nodes[node, TYPE] == MATR and not is_paired else 0
     first, is_plain, pair = chunk.origin + tile * TILE, chunk.is_plain[tile], tables.nodes[node, PAIR]
+    peak = splat_wide(semiring.zero)
     for d in range(least, greatest + 1):
-        now = (d & 3) * _ROW_SET + LANES
-        last, second_last = ((d - 1) & 3) * _ROW_SET + LANES, ((d - 2) & 3) * _ROW_SET + LANES
-        loop = splat(peek(tables.end_loops, d))
-        silent_start = better(semiring, times(semiring, silent_end, loop), floor)
-        main_start = better(semiring, times(semiring, main_end, loop), floor)
-        cell, entry, left = d * TILE, tile * plane + d * TILE, greatest - d
+        now = (d & 3) * _ROW_SET + WIDE
+        last, second_last = ((d - 1) & 3) * _ROW_SET + WIDE, ((d - 2) & 3) * _ROW_SET + WIDE
+        loop = splat_wide(peek(tables.end_loops, d))
+        silent_start = better(semiring, times(semiring, splat_wide(silent_end), loop), floor)
+        main_start = better(semiring, times(semiring, splat_wide(main_end), loop), floor)
+        cell, left = d * TILE, greatest - d
         if is_paired:
-            _look_up_pairs(emitted, MAIN * room, tables, node, pair, chunk.codes, first - d, first - 1, is_plain)
+            _look_up_pairs(work.emitted, MAIN * room, tables, node, pair, chunk.codes, first - d, first - 1, is_plain)
         own = 0 if on_right else left
-        for j in range(0, TILE, LANES):
-            a, b = load(planes, cell + j), load(planes, plane + cell + j)
+        for j in range(0, TILE, WIDE):
+            a, b = load_wide(planes, cell + j), load_wide(planes, plane + cell + j)
             below = (a, b, a, b)
             if above_pair:
-                below = (a, b, load(planes, 2 * plane + cell + j), load(planes, 3 * plane + cell + j))
-            a = load(recent, last + INSERT * ROW_ROOM + j - on_right)
-            a = b = times(semiring, a, load(emitted, INSERT * room + own + j))
+                below = (a, b, load_wide(planes, 2 * plane + cell + j), load_wide(planes, 3 * plane + cell + j))
             if is_paired:
-                b = times(
-                    semiring, load(recent, last + INSERT_R * ROW_ROOM + j - 1), load(emitted, INSERT_R * room + j)
-                )
-                score = times(
-                    semiring, load(recent, second_last + MAIN * ROW_ROOM + j - 1), load(emitted, MAIN * room + j)
-                )
-                lone = times(
-                    semiring, load(recent, last + LONE_L * ROW_ROOM + j), load(emitted, LONE_L * room + left + j)
-                )
-                store(planes, LONE_L * plane + cell + j, lone)
-                lone = times(semiring, load(recent, last + LONE_R * ROW_ROOM + j - 1), load(emitted, LONE_R * room + j))
-                store(planes, LONE_R * plane + cell + j, lone)
+                store_wide(planes, LONE_L * plane + cell + j, _emit(semiring, work, last, LONE_L, j, left + j))
+                store_wide(planes, LONE_R * plane + cell + j, _emit(semiring, work, last, LONE_R, j - 1, j))
+                score = _emit(semiring, work, second_last, MAIN, j - 1, j)
             else:
-                score = load(recent, last + MAIN * ROW_ROOM + j - on_right)
-                score = times(semiring, score, load(emitted, MAIN * room + own + j))
-            store(planes, MAIN * plane + cell + j, score)
-            if may_begin:
-                store(root, entry + j, better(semiring, load(root, entry + j), times(semiring, begin, score)))
-            inserts, skip = (a, b), below[SILENT]
+                score = _emit(semiring, work, last, MAIN, j - on_right, own + j)
+            store_wide(planes, MAIN * plane + cell + j, score)
+            peak = better(semiring, peak, score)
+            a = _emit(semiring, work, last, INSERT, j - on_right, own + j)
+            inserts = (a, _emit(semiring, work, last, INSERT_R, j - 1, j) if is_paired else a)
 
-            u = gather(semiring, silent_start, silent[SILENT], skip)
-            store(planes, cell + j, _sum_transitions(semiring, u, silent, below, inserts, is_paired, above_pair))
-            u = gather(semiring, main_start, main[SILENT], skip)
-            store(
-                recent,
-                now + MAIN * ROW_ROOM + j,
-                _sum_transitions(semiring, u, main, below, inserts, is_paired, above_pair),
+            at = own_links + 6 * SILENT
+            u = _to(semiring, silent_start, links, at + SILENT, below[SILENT])
+            store_wide(
+                planes, cell + j, _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
             )
-            u = _sum_transitions(
-                semiring, times(semiring, insert_l[SILENT], skip), insert_l, below, inserts, is_paired, above_pair
-            )
-            store(recent, now + INSERT * ROW_ROOM + j, u)
+            at = own_links + 6 * MAIN
+            u = _to(semiring, main_start, links, at + SILENT, below[SILENT])
+            u = _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
+            store_wide(recent, now + MAIN * ROW_ROOM + j, u)
+            for state in range(LONE_L if is_paired else INSERT, INSERT + 1):
+                at = own_links + 6 * state
+                u = _skipping(semiring, links, at, below)
+                u = _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
+                store_wide(recent, now + state * ROW_ROOM + j, u)
             if is_paired:
-                u = _sum_transitions(
-                    semiring, times(semiring, lone_l[SILENT], skip), lone_l, below, inserts, True, above_pair
-                )
-                store(recent, now + LONE_L * ROW_ROOM + j, u)
-                u = _sum_transitions(
-                    semiring, times(semiring, lone_r[SILENT], skip), lone_r, below, inserts, True, above_pair
-                )
-                store(recent, now + LONE_R * ROW_ROOM + j, u)
-                u = _onward(semiring, times(semiring, insert_r[SILENT], skip), insert_r, below, above_pair)
-                store(recent, now + INSERT_R * ROW_ROOM + j, gather(semiring, u, insert_r[INSERT_R], b))
+                at = own_links + 6 * INSERT_R
+                u = _onward(semiring, _skipping(semiring, links, at, below), links, at, below, above_pair)
+                store_wide(recent, now + INSERT_R * ROW_ROOM + j, _to(semiring, u, links, at + INSERT_R, inserts[1]))
         if is_paired or on_right:
             _hand_on(recent, now + MAIN * ROW_ROOM, carried, carry + 3 * d)
             _hand_on(recent, now + (INSERT_R if is_paired else INSERT) * ROW_ROOM, carried, carry + 3 * d + 1)
         if is_paired:
             _hand_on(recent, now + LONE_R * ROW_ROOM, carried, carry + 3 * d + 2)
+    if may_begin and greater_lanes(splat_wide(chunk.least), times(semiring, splat_wide(begin), peak)) != 2**WIDE - 1:
+        _enter(semiring, root, tile * plane, planes, MAIN * plane, begin, least * TILE, (greatest + 1) * TILE)
+
+
+@inline
+def _enter(
+    semiring: Semiring, root: np.ndarray, to: int, planes: np.ndarray, plane: int, begin: float, start: int, stop: int
+) -> None:
+    """Offer the cells [start, stop) of a plane to the root's deck."""
+    for at in range(start, stop, LANES):
+        score = times(semiring, splat(begin), load(planes, plane + at))
+        store(root, to + at, better(semiring, load(root, to + at), score))
 
 
 @inline
@@ -394,9 +405,7 @@ def _run_chain(
         if kind == BEGL or kind == BEGR:
             _copy_rows(work.decks, row, stride, planes, start, TILE, greatest + 1 - least)
         elif (kind == BIF or kind == ROOT) and tables.begins[node] > semiring.zero:
-            for at in range(start, stop, LANES):
-                score = times(semiring, splat(tables.begins[node]), load(planes, at))
-                store(work.root, tile * plane + at, better(semiring, load(work.root, tile * plane + at), score))
+            _enter(semiring, work.root, tile * plane, planes, 0, tables.begins[node], start, stop)
 
 
 @lean_kernel

@@ -42,7 +42,7 @@ _CORRECTION_ROOT = 31.1
 
 
 def _fused(builder: Any, left: Any, right: Any, addend: Any) -> Any:
-    return call_llvm(builder, "llvm.fmuladd.v8f32", left.type, [left, right, addend])
+    return call_llvm(builder, f"llvm.fmuladd.v{left.type.count}f32", left.type, [left, right, addend])
 
 
 def _greater(builder: Any, left: Any, right: Any) -> Any:
@@ -53,7 +53,7 @@ def _sum_in_bits(builder: Any, left: Any, right: Any) -> Any:
     def constant(value: float) -> Any:
         return ir.Constant(left.type, [ir.FloatType()(value)] * left.type.count)
 
-    gap = call_llvm(builder, "llvm.fabs.v8f32", left.type, [builder.fsub(left, right)])
+    gap = call_llvm(builder, f"llvm.fabs.v{left.type.count}f32", left.type, [builder.fsub(left, right)])
     limit = constant(_CORRECTION_ROOT)
     gap = builder.select(builder.fcmp_ordered("<", gap, limit), gap, limit)
     power = constant(_CORRECTION[0])
@@ -95,7 +95,9 @@ def better(_: Any, semiring: Any, left: Any, right: Any) -> Any:
         if semiring.instance_class is not Odds:
             return _greater(builder, *arguments[1:])
         words = [builder.bitcast(argument, ir.VectorType(ir.IntType(32), left.lanes)) for argument in arguments[1:]]
-        return builder.bitcast(call_llvm(builder, "llvm.umax.v8i32", words[0].type, words), arguments[1].type)
+        return builder.bitcast(
+            call_llvm(builder, f"llvm.umax.v{left.lanes}i32", words[0].type, words), arguments[1].type
+        )
 
     return left(semiring, left, left), generate
 
