@@ -68,7 +68,9 @@ def mutated(family: Family, rng: Rng) -> Trial:
 
 def interrupted(family: Family, rng: Rng) -> Trial:
     genes = family.members(rng)
-    return family.model, [np.insert(one, rng.integers(len(one)), noise(rng.integers(20, 201), rng)) for one in genes]
+    return family.model, [
+        np.insert(one, rng.integers(len(one)), noise(int(rng.integers(20, 201)), rng)) for one in genes
+    ]
 
 
 def remote(family: Family, rng: Rng) -> Trial:
@@ -81,7 +83,7 @@ def remote(family: Family, rng: Rng) -> Trial:
     if len(known) < 3 or not len(others):
         return family.model, []
     names, rows = [seed.names[row] for row in known], [seed.rows[row] for row in known]
-    part = cmkit.Alignment(names, rows, {"ID": family.model.name}, {"SS_cons": seed.column_notes["SS_cons"]})
+    part = cmkit.Alignment(names, rows, [("ID", family.model.name)], {"SS_cons": seed.column_notes["SS_cons"]})
     return cmkit.build(part), [row[row < 4] for row in codes[others]]
 
 

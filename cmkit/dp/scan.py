@@ -113,8 +113,8 @@ class Scan:
         reach = np.clip(tile_ends + MARGIN - first_starts, 0, self.window)
         degenerate = np.append(0, np.cumsum(codes > 3))
         is_plain = degenerate[origin + tile_ends] == degenerate[origin + tile_ends - TILE - reach - 1]
-        is_odds, least = isinstance(self.semiring, Odds), min(least_bits, trusted_bits) - 0.01
-        least = np.float32(2 ** min(least, _CEILING_BITS) if is_odds else max(least, NO_BITS))
+        is_odds, bits = isinstance(self.semiring, Odds), min(least_bits, trusted_bits) - 0.01
+        least = np.float32(2 ** min(bits, _CEILING_BITS) if is_odds else max(bits, float(NO_BITS)))
         recursion.fill(self.semiring, self.tables, recursion.ScanChunk(codes, origin, reach, is_plain, least), work)
 
         counts = np.cumsum(_TWELFTHS[codes[origin - 1 :][:columns]], axis=0, dtype=np.int32)

@@ -12,9 +12,8 @@ def _bytes(count: int) -> Any:
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
-        parts = [
-            shuffle(builder, *parts[at : at + 2], range(2 * parts[0].type.count)) for at in range(0, len(parts), 2)
-        ]
+        places = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, low, high, places) for low, high in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
