@@ -31,11 +31,12 @@ def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
     seeds = ungapped_seeds(batch, digest.ungapped_table, ungapped_threshold(digest, p_value), lanes)
     if len(seeds) < 2:
         return seeds
-    chunks, columns = seeds[:, CHUNK], seeds[:, COLUMN]
-    diagonals = seeds[:, RESIDUE] - columns - batch.edges[chunks]
-    cells = np.stack([columns // _SAME_SEED, diagonals // _SAME_SEED, chunks])
-    order = np.lexsort((columns, diagonals, *cells))
-    return seeds[order[np.append(True, np.diff(cells[:, order]).any(axis=0))]]
+    chunks, columns, span = seeds[:, CHUNK], seeds[:, COLUMN], _SAME_SEED * (digest.length // _SAME_SEED + 1)
+    # Each chunk counts its diagonals from its own start.
+    diagonals = seeds[:, RESIDUE] - columns - batch.edges[chunks] % _SAME_SEED + span * (2 * chunks + 2)
+    cells = diagonals // _SAME_SEED * span + columns // _SAME_SEED
+    order = (_SAME_SEED**2 * cells + diagonals % _SAME_SEED * _SAME_SEED + columns % _SAME_SEED).argsort()
+    return seeds[order[np.diff(cells[order], prepend=-1) > 0]]
 
 
 def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Seeds:
