@@ -103,7 +103,8 @@ def trnas(folder: Path) -> Iterator[list[str]]:
 
 
 def attc_sites(folder: Path) -> Iterator[list[str]]:
-    return (row[1:2] + row[3:] for row in rows(folder, "*/*.integrons") if "attC" in row)
+    """Each one's place, E-value and kind of integron. Its distance from the one before would count that one again."""
+    return ([row[1], *row[3:7], row[10]] for row in rows(folder, "*/*.integrons") if "attC" in row)
 
 
 def classified_and_aligned(folder: Path) -> Iterator[list[str]]:
