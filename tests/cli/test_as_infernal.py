@@ -5,6 +5,7 @@ In a command line, [brackets] hold what must change Infernal's result, and {brac
 
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,11 @@ from awkward import awkward_members
 from Bio import AlignIO, SeqIO
 from side_by_side import Programs, differences, essence
 
+import cmkit
 from cmkit.formats.alignments.files import write_alignment
+from cmkit.sequences import Alignment
+
+_BIASED = "AAUAUUAAAUUUAUAAUAUA" + "AAUAAA" + "UAUAUUAUAAAUUUAAUAUU"
 
 
 def lines(template, choices):
@@ -40,12 +45,13 @@ BUILD = [
 SEARCHES = [
     *searches(
         "-E 1e-5 @ three.cm targets.fa",
-        """[-o report], [--tblout table], [--acc], [--noali], [-Z 5], [-g], [--nonull3], [--toponly],
+        """[-o report], [--tblout table], [--acc], [--noali], [-Z 5], [-g], [--toponly],
         [--bottomonly], --bottomonly [--cyk], --bottomonly [--hmmonly], [--nohmmonly], [--notrunc],
         [--5trunc], [--3trunc], [--incE 1e-16], --toponly [--nohmm], --toponly -g [--max], {--cpu 2}""",
     ),
     *searches("-E 1e-5 --toponly @", "[--notextw] three.cm long.fa, [--textw 150] three.cm long.fa"),
-    *searches("-E 1e-5 --toponly @", "[--onlytrunc] three.cm inner.fa, --hmmonly [--hmmnonull2] three.cm biased.fa"),
+    *searches("-E 1e-5 --toponly @", "[--onlytrunc] three.cm inner.fa"),
+    *searches("-E 1e-5 --toponly @ biased.cm biased.fa", "[--nonull3], --hmmonly [--hmmnonull2]"),
     *searches(
         "--noali -Z 1 @ three.cm targets.fa",
         "[-E 1e-16], [-T 45], -T 25 [--incT 45], [--cut_ga], [--cut_tc], [--cut_nc]",
@@ -127,7 +133,7 @@ def write_inputs(both, inputs):
         "partly.cm": re.sub("(?m)^(GA|TC|NC) .*\n", "", three, count=3),
         "targets.fa": planted.fasta({f"{name} {'a long description ' * 7}".strip(): members[name] for name in names}),
         "long.fa": planted.fasta({"a" * 50: members["degenerate"], "insertion": members["insertion"]}),
-        "biased.fa": planted.fasta({"biased": gene[:36] + "A" * 9 + gene[36:]}),
+        "biased.fa": planted.fasta({"biased": "GC" * 40 + _BIASED + "GC" * 40}),
         "inner.fa": planted.fasta({name: letters + "N" * 30 for name, letters in inner.items()}),
         "clans": "CL1 clover\nCL2 arm\n",
         "keys": "plain\nclover\n",
@@ -137,7 +143,10 @@ def write_inputs(both, inputs):
         (inputs / name).write_text(text)
     with open(inputs / "clover.sto", "w") as stream:
         write_alignment(planted.seed_alignment("clover"), stream)
-    for line in ("cmbuild toy.cm toy.sto", "cmbuild tiny.cm tiny.sto", "cmpress three.cm"):
+    hairpin = Alignment(["a"], [_BIASED], column_notes={"SS_cons": "<" * 20 + "." * 6 + ">" * 20})
+    biased = cmkit.build(hairpin, name="biased", calibrate=False)
+    cmkit.write_models(replace(biased, calibrations=planted.CALIBRATIONS), inputs / "biased.cm")
+    for line in ("cmpress biased.cm", "cmbuild toy.cm toy.sto", "cmbuild tiny.cm tiny.sto", "cmpress three.cm"):
         both.infernal(line, inputs)
 
 

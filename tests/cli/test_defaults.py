@@ -41,9 +41,9 @@ def test_a_count_of_one_digit_is_not_padded(run, tmp_path):
 
 @pytest.mark.parametrize("options", ["-g --nohmm", "--max"])
 def test_a_search_without_the_hmm_shows_infernals_cyk_parses(options, run, infernal, tmp_path):
-    rng = np.random.default_rng(2)
-    genes = [planted.member("clover", rng, 0.5) for _ in range(4)]
-    broken = [gene[5:22] + planted.random_rna(14, rng) + gene[27:52] + gene[55:] for gene in genes]
+    rng = np.random.default_rng(3)  # no two best parses tie
+    genes = [planted.member("clover", rng, 0.2) for _ in range(4)]
+    broken = [gene[5:22] + planted.random_rna(9, rng) + gene[27:52] + gene[55:] for gene in genes]
     (tmp_path / "t.fa").write_text(planted.fasta({"t": "".join(broken)}))
     (tmp_path / "m.cm").write_text(planted.model_text("clover"))
     line = f"cmsearch {options} --toponly --notextw -T 0 m.cm t.fa"
