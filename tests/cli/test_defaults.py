@@ -39,9 +39,10 @@ def test_a_count_of_one_digit_is_not_padded(run, tmp_path):
     assert " <[6]*" in model_line and "*[8]> " in model_line
 
 
-@pytest.mark.parametrize("options", ["-g --nohmm", "--max"])
-def test_a_search_without_the_hmm_shows_infernals_cyk_parses(options, run, infernal, tmp_path):
-    rng = np.random.default_rng(3)  # no two best parses tie
+@pytest.mark.parametrize(("options", "seed"), [("-g --nohmm", 3), ("--max", 2)])
+def test_a_search_without_the_hmm_shows_infernals_cyk_parses(options, seed, run, infernal, tmp_path):
+    """With these seeds no two best parses tie; rounding would choose between them."""
+    rng = np.random.default_rng(seed)
     genes = [planted.member("clover", rng, 0.2) for _ in range(4)]
     broken = [gene[5:22] + planted.random_rna(9, rng) + gene[27:52] + gene[55:] for gene in genes]
     (tmp_path / "t.fa").write_text(planted.fasta({"t": "".join(broken)}))
