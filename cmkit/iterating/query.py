@@ -13,6 +13,7 @@ from cmkit.building.columns import Mask, code_counts
 from cmkit.building.family import prepare_family
 from cmkit.building.settings import BuildSettings
 from cmkit.dp.tables import Ends
+from cmkit.errors import InputError
 from cmkit.iterating.repeats import simple_repeats
 from cmkit.iterating.settings import IterateSettings
 from cmkit.kernels.arrays import Indices
@@ -49,6 +50,8 @@ class Query:
 def prepare_query(given: Model | Alignment, name: str, settings: IterateSettings) -> Query:
     """A sequence comes as an alignment of one row."""
     model, alignment = (given, _rows_of_model(given)) if isinstance(given, Model) else (None, given)
+    if alignment.width < 2:
+        raise InputError(f"{name} has only one residue.", "Give a whole RNA as the query.", alignment.path)
     is_kept = settings.structure == "given" and ("SS_cons" in alignment.column_notes or "SS" in alignment.residue_notes)
     family = prepare_family(alignment, BuildSettings(hand=bool(model), structure="given" if is_kept else "none"))
     remedy = "The query should be the RNA alone. Are the arguments swapped?"

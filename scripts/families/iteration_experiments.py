@@ -75,8 +75,6 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
         rest = (
             "--cpu",
             str(cpu),
-            "-E",
-            "0.01",
             "--noali",
             "-o",
             os.devnull,
@@ -85,13 +83,14 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
             "query.fa",
             "targets.fa",
         )
-        for program in (["nhmmer", "--dna"], [sys.executable, "-m", "cmkit", "cmiterate"]):
+        for program, field in ((["nhmmer", "--dna"], 12), ([sys.executable, "-m", "cmkit", "cmiterate"], 15)):
             start = time.perf_counter()
             _, status, usage = os.wait4(subprocess.Popen([*program, *rest], cwd=folder).pid, 0)
             seconds = time.perf_counter() - start
             if status:
                 sys.exit(f"{' '.join(program)} failed.")
-            hits = sum(not line.startswith("#") for line in Path(folder, "hits").read_text().splitlines())
+            rows = [line.split() for line in Path(folder, "hits").read_text().splitlines() if not line.startswith("#")]
+            hits = sum(float(row[field]) <= 0.01 for row in rows)
             label = "nhmmer" if program[0] == "nhmmer" else "cmiterate"
             print_row(label, hits, f"{seconds:.0f}", f"{usage.ru_maxrss / 1000:.0f}")
 
