@@ -9,6 +9,8 @@ cache, and bind it to that name in its module.
 import inspect
 import logging
 import mmap
+import os
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache as once
@@ -19,9 +21,10 @@ from cmkit.kernels.runtime.lazy import StandIn
 from cmkit.kernels.runtime.loader import Code, Loaded
 from cmkit.kernels.runtime.signatures import classes_in, name_of, signature_of
 
-#: The address space that must be free to import the compiler and compile a kernel.
-_COMPILING_BYTES = 384 << 20
+#: The address space that must be free to import numba, and to compile a kernel.
+_IMPORTING_BYTES, _COMPILING_BYTES = 256 << 20, 128 << 20
 
+_log = logging.getLogger("cmkit")
 _lock = threading.RLock()
 #: All that this process has called, by file name.
 used: dict[str, cache.Key] = {}
@@ -30,10 +33,15 @@ unstorable: list[str] = []
 
 
 @once
-def _start_compiling() -> None:
-    """Raise ENOMEM now if room is short, since LLVM aborts the process if it runs into `ulimit -v`."""
-    mmap.mmap(-1, _COMPILING_BYTES).close()
-    logging.getLogger("cmkit").info("compiling kernels for this machine; later runs reuse them")
+def _announce() -> None:
+    _log.info("compiling kernels for this machine; later runs reuse them")
+    if (folder := cache.chosen_folder()) and os.path.isdir(folder) and not cache.is_trusted(folder):
+        _log.warning("%s is not used for kernels, since another user owns it or can write to it", folder)
+
+
+def _require_room() -> None:
+    """Raise ENOMEM now, since LLVM aborts the process if it runs into `ulimit -v`."""
+    mmap.mmap(-1, _COMPILING_BYTES + (0 if "numba" in sys.modules else _IMPORTING_BYTES)).close()
 
 
 class Kernel(StandIn):
@@ -77,7 +85,8 @@ class Kernel(StandIn):
         """None once the internals of a version of numba that we do not know have failed."""
         if unstorable:
             return None
-        _start_compiling()
+        _require_room()
+        _announce()
         from cmkit.kernels.runtime.compiler import public
 
         classes = {name_of(kind): kind for kind in classes_in(arguments)}
@@ -89,7 +98,7 @@ class Kernel(StandIn):
             if public.is_known_version() or isinstance(error, MemoryError):
                 raise
             unstorable.append(public.give_up_internals(error))
-            logging.getLogger("cmkit").warning("%s", unstorable[0])
+            _log.warning("%s", unstorable[0])
             return None
         if self.source:
             cache.keep(key, levels.native(), code)

@@ -67,7 +67,7 @@ def compile_kernel(kernel: StandIn, signature: Signature, level: levels.Level, c
     text, result_classes = entry.entry_module(result, arguments)
     parts = linking.modules_of(result.library)
     module = binding.parse_assembly(text)
-    for part in [support.stubs_for(parts), *parts, support.module()]:
+    for part in [support.replacements_for(parts), *parts, support.module()]:
         module.link_in(part, preserve=True)
     as_image = sys.platform == "linux" and level.machine in elf.MACHINES
     machine = _machine(level, as_image)

@@ -103,6 +103,40 @@ done:
 }
 """
 
+#: numba's versions have been through this machine's code generator, which leaves its own instructions in them. These
+#: need not be atomic, since no other thread sees an allocation until the kernel has returned it.
+_COUNTING = """
+declare void @NRT_MemInfo_call_dtor(ptr)
+
+define void @NRT_incref(ptr %block) noinline {
+  %is_borrowed = icmp eq ptr %block, null
+  br i1 %is_borrowed, label %done, label %count
+count:
+  %before = load i64, ptr %block
+  %after = add i64 %before, 1
+  store i64 %after, ptr %block
+  br label %done
+done:
+  ret void
+}
+
+define void @NRT_decref(ptr %block) noinline {
+  %is_borrowed = icmp eq ptr %block, null
+  br i1 %is_borrowed, label %done, label %count
+count:
+  %before = load i64, ptr %block
+  %after = sub i64 %before, 1
+  store i64 %after, ptr %block
+  %is_last = icmp eq i64 %after, 0
+  br i1 %is_last, label %free, label %done
+free:
+  call void @NRT_MemInfo_call_dtor(ptr %block)
+  br label %done
+done:
+  ret void
+}
+"""
+
 _ALIAS = """
 define linkonce_odr {real} @numba_{name}({real} %number, {second} %exponent) {{
   %result = call {real} @{name}({real} %number, {second} %exponent)
@@ -123,7 +157,9 @@ def module() -> Any:
     return binding.parse_assembly(_TEXT + "".join(aliases))
 
 
-def stubs_for(modules: list[Any]) -> Any:
-    """Empty versions of the functions that would turn an error's run-time values into Python objects."""
+def replacements_for(modules: list[Any]) -> Any:
+    """What takes the place of numba's own functions: the counting, and empty versions of those that would make Python
+    objects of an error's run-time values."""
     names = {each.name for part in modules for each in part.functions if each.name.startswith("__excinfo_unwrap_args")}
-    return binding.parse_assembly("".join(f"define ptr @{name}(ptr %values) {{ ret ptr null }}\n" for name in names))
+    stubs = "".join(f"define ptr @{name}(ptr %values) {{ ret ptr null }}\n" for name in sorted(names))
+    return binding.parse_assembly(_COUNTING + stubs)
