@@ -13,7 +13,7 @@ def _bytes(count: int) -> Any:
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         places = range(2 * parts[0].type.count)
-        parts = [shuffle(builder, low, high, places) for low, high in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [shuffle(builder, parts[at], parts[at + 1], places) for at in range(0, len(parts), 2)]
     return parts[0]
 
 
