@@ -54,6 +54,11 @@ def address_of(symbol: str) -> int | None:
     return None
 
 
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None, use_errno=True)
+
+
 def _map_image(code: Code) -> int:
     """The address of a copy of the image, which is never both writable and executable."""
     memory = mmap.mmap(-1, len(code.content), flags=mmap.MAP_PRIVATE)
@@ -63,8 +68,7 @@ def _map_image(code: Code) -> int:
         if (address := address_of(symbol) if symbol else start) is None:
             raise OSError(f"a kernel needs the function {symbol}, which this system's C library lacks")
         memory[offset : offset + 8] = (address + addend).to_bytes(8, sys.byteorder)
-    protect = ctypes.CDLL(None, use_errno=True).mprotect
-    if protect(ctypes.c_void_p(start), ctypes.c_size_t(len(memory)), mmap.PROT_READ | mmap.PROT_EXEC):
+    if _c_library().mprotect(ctypes.c_void_p(start), ctypes.c_size_t(len(memory)), mmap.PROT_READ | mmap.PROT_EXEC):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), "making a kernel executable")
     _kept.append(memory)
     return start
