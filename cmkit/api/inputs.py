@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, Any
 
-from cmkit.api.objects import header_of, is_alignment, is_record, to_alignment, wrong_type
+from cmkit.api.objects import header_of, is_alignment, is_folded, is_record, to_alignment, wrong_type
 from cmkit.chunks import Chunk, join_chunks
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import only_alignment, read_alignments, read_family
@@ -18,7 +18,6 @@ from cmkit.formats.sequences.files import assemble, part_of_text, parts_of_rows,
 from cmkit.formats.sequences.residues import Header, Parts
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
-from cmkit.scfg.results import Folded, Parsed
 from cmkit.searching.hits import Hit, as_sequence
 from cmkit.sequences import Alignment, Sequence
 
@@ -110,7 +109,7 @@ def _parts_of(item: Any) -> Parts:
         yield part_of_text(header_of(item), item.residues)
     elif isinstance(item, Hit):
         yield from _parts_of(as_sequence(item, item.model.name))
-    elif isinstance(item, Folded | Parsed):
+    elif is_folded(item):
         yield from _parts_of(item.sequence)
     elif _is_path(item):
         for chunk in read_chunks(item):
@@ -134,7 +133,7 @@ def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
     items = list(items_of(given))
     if len(items) == 1 and _is_path(items[0]):
         return read_family(items[0])
-    if (items and all(map(is_alignment, items))) or (len(items) == 1 and isinstance(items[0], Folded | Parsed)):
+    if (items and all(map(is_alignment, items))) or (len(items) == 1 and is_folded(items[0])):
         return only_alignment(as_alignments(items))
     return list(as_sequences(items))
 
@@ -157,4 +156,4 @@ def as_folded(given: Sequences | Alignments) -> "list[WithStructures]":
 
 
 def _may_have_structures(item: object) -> bool:
-    return _is_path(item) or is_alignment(item) or isinstance(item, Folded | Parsed)
+    return _is_path(item) or is_alignment(item) or is_folded(item)

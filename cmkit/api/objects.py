@@ -8,7 +8,6 @@ from cmkit.errors import InputError
 from cmkit.formats.alignments.rows import Line, check_widths
 from cmkit.formats.sequences.residues import Header, to_row
 from cmkit.names import distinct_names
-from cmkit.scfg.results import Folded, Parsed
 from cmkit.sequences import Alignment, Sequence
 
 #: The keys of Biopython's two Stockholm readers, and their tags.
@@ -29,17 +28,21 @@ _FILE_TAGS = {
 _WEIGHT_KEYS = ("GS:WT", "WT")
 
 
-def _is_biopython(given: object, *names: str) -> bool:
-    """Told by name, since importing Biopython takes time."""
-    return any(kind.__module__.startswith("Bio.") and kind.__name__ in names for kind in type(given).__mro__)
+def _is_of(given: object, package: str, *names: str) -> bool:
+    """Told by name, since importing a package that the job may not need takes time."""
+    return any(kind.__module__.startswith(f"{package}.") and kind.__name__ in names for kind in type(given).__mro__)
+
+
+def is_folded(given: object) -> bool:
+    return _is_of(given, "cmkit.scfg", "Folded", "Parsed")
 
 
 def is_record(given: object) -> bool:
-    return _is_biopython(given, "SeqRecord", "Seq", "MutableSeq")
+    return _is_of(given, "Bio", "SeqRecord", "Seq", "MutableSeq")
 
 
 def is_alignment(given: object) -> bool:
-    return isinstance(given, Alignment) or _is_biopython(given, "MultipleSeqAlignment", "Alignment")
+    return isinstance(given, Alignment) or _is_of(given, "Bio", "MultipleSeqAlignment", "Alignment")
 
 
 def wrong_type(given: object, wanted: str) -> TypeError:
@@ -58,7 +61,7 @@ def header_of(record: Any) -> Header:
 
 def to_alignment(item: Any) -> Alignment:
     """An alignment that can be written and read again: names and tags of one word, and lines of one width."""
-    if isinstance(item, Folded | Parsed):
+    if is_folded(item):
         item = Alignment([item.sequence.name], [item.sequence.residues], column_notes={"SS_cons": item.structure})
     if not is_alignment(item):
         raise wrong_type(item, "a path or an alignment")

@@ -6,12 +6,10 @@ from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
-from cmkit.aligning.layout import with_missing_ends
 from cmkit.api.search import Search
 from cmkit.cli.base import BANNER, command_line
 from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import given_options
-from cmkit.draw.picture import format_of
 from cmkit.formats.alignments.files import write_alignment
 from cmkit.formats.io.sink import OutputGroup, is_standard_output, is_stream
 from cmkit.formats.reports.hit_files import HIT_FORMATS
@@ -26,7 +24,10 @@ _FILES = ("tblout", *HIT_FORMATS, "alignment", "plot")
 class Outputs:
     def __init__(self, program: str, options: SimpleNamespace, group: OutputGroup) -> None:
         self._options, self._group = options, group
-        self._plot_format = options.plot and format_of(options.plot)
+        if options.plot:
+            from cmkit.draw.picture import format_of
+
+            self._plot_format = format_of(options.plot)
         self._plotted: list[Hit] = []
         paths = {name: path for name in _FILES if (path := getattr(options, name))}
         # The report gives way to another output that takes standard output.
@@ -117,6 +118,8 @@ class Outputs:
         if self._run.as_infernal:
             alignment.file_notes = []
         if self._run.as_infernal and "--nomiss" not in given_options():
+            from cmkit.aligning.layout import with_missing_ends
+
             alignment.rows = [
                 with_missing_ends(row, hit.pass_number in (PASS_5, PASS_BOTH), hit.pass_number in (PASS_3, PASS_BOTH))
                 for row, hit in zip(alignment.rows, hits, strict=True)
