@@ -14,8 +14,8 @@ from cmkit.model.cm import Model
 SEED = 181
 #: The effort when E-values are all that is asked for. Beside building or searching, it is 1.
 THOROUGH = 4.0
-#: For forecasts: what a core does in a second, and what Python, numba and the kernels take before any work.
-_SAMPLE_SPEED, _SIMULATION_SPEED, _START_SECONDS, _START_BYTES = 25e9, 12e9, 0.6, 130e6
+#: For forecasts: what a core does in a second, and what Python and the kernels take before any work.
+_SAMPLE_SPEED, _SIMULATION_SPEED, _START_SECONDS, _START_BYTES = 25e9, 12e9, 0.25, 45e6
 
 
 class Cost(NamedTuple):

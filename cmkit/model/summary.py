@@ -47,7 +47,7 @@ def summarise(model: Model, hmm_only: bool) -> ModelSummary:
         entropies = None, _divergence_bits(hmm.match[1:], null) / model.length
         shape = hmm.effective_sequences, model.length, model.window, 0, 0
     else:
-        from cmkit.model.projection import project  # brings in numba, which the other model tools do without
+        from cmkit.model.projection import project  # brings in the kernels, which the other model tools do without
 
         emissions = model.emissions[tree.node_state]
         bits = _divergence_bits(emissions[tree.node_type == MATP], np.outer(null, null).ravel())
