@@ -29,13 +29,18 @@ def roomy_regions(
     query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
 ) -> Iterator[Region]:
     """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`."""
-    starts, ends, scores = np.array([one[:3] for one in found]).reshape(-1, 3).T
-    least_tau = tuning.DRAFT_TAU if query.settings.preset == "rfam" else tuning.FINAL_TAU
+    starts, ends, scores, hmm_bits = np.array([(*one[:3], one.hmm_bits) for one in found]).reshape(-1, 4).T
+    least_gain = tuning.RFAM_ROOM_GAIN_BITS if query.settings.preset == "rfam" else -np.inf
     for start, end, _ in _roomy_envelopes(query, batch, found, strong, min_bits).tolist():
-        region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
+        region, inside = (
+            Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True),
+            (start < ends) & (starts < end),
+        )
+        if region.hmm_bits < hmm_bits[inside].max(initial=-np.inf) + least_gain:
+            continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
-        lacking = min_bits - scores[(start < ends) & (starts < end)].max(initial=-np.inf)
-        tau = min(least_tau * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
+        lacking = min_bits - scores[inside].max(initial=-np.inf)
+        tau = min(tuning.FINAL_TAU * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
         first, last = region.extent(tau)
         if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
             yield region
