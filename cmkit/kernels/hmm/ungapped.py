@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from cmkit.kernels.arrays import Indices
 from cmkit.kernels.hmm.lanes import FLOOR, Bytes, doubled
 from cmkit.kernels.hmm.windows import put
-from cmkit.kernels.runtime.byte_vector import load_like, lookup, lowest_lane, twice
+from cmkit.kernels.runtime.byte_vector import load_like, lookup, lowest_lane, prefetch, twice
 from cmkit.kernels.runtime.jit import helper, inline, kernel, lean_kernel
 from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, maximum, peek, poke, splat
 
@@ -28,6 +28,8 @@ GROUP = 8
 _DEGENERATE = -128
 #: The rows that are laid out together, so that they stay in the cache.
 _TILE = 256
+#: Residues are fetched this many diagonals before they are needed.
+_AHEAD = 4
 
 
 @lean_kernel
@@ -155,7 +157,10 @@ def good_diagonals_wide(
 def seeds_on(codes: NDArray[np.uint8], edges: Indices, table: Bytes, threshold: int, diagonals: Indices) -> Seeds:
     """The end of the best segment of each chunk's share of these diagonals, if it scores at least `threshold`."""
     found, count = np.empty((len(diagonals) + 1, 3), np.int64), 0
-    for diagonal in diagonals:
+    for at in range(len(diagonals)):
+        diagonal, later = diagonals[at], diagonals[min(at + _AHEAD, len(diagonals) - 1)]
+        for residue in range(max(later, 0), min(later + 2 * len(table) + 63, len(codes)), 64):
+            prefetch(codes, residue)
         chunk = _chunk_at(edges, diagonal)
         while chunk + 1 < len(edges) and edges[chunk] < diagonal + 2 * len(table):
             start, end = max((edges[chunk] - diagonal + 1) // 2, 0), min((edges[chunk + 1] - diagonal) // 2, len(table))
