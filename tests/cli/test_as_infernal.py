@@ -4,6 +4,7 @@ In a command line, [brackets] hold what must change Infernal's result, and {brac
 """
 
 import io
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ import pytest
 import toy_family
 from awkward import awkward_members
 from Bio import AlignIO, SeqIO
-from side_by_side import Programs, differences, essence
+from side_by_side import Programs, differences, essence, version_in
 
 import cmkit
 from cmkit.formats.alignments.files import write_alignment
@@ -89,6 +90,7 @@ NEWER = [
     *lines("cmsearch -E 1e-5 @ three.cm targets.fa", "[-A hits], -A hits [--nomiss], --tblout table [--fmt 3]"),
     *searches("-E 1e-5 --toponly @ three.cm inner.fa", "[--anytrunc], [--inttrunc]"),
 ]
+HAS_NEWER = version_in(Path(os.environ.get("CMKIT_INFERNAL", "/usr/lib/infernal"))) >= (1, 1, 5)
 SAMPLES = lines(
     "cmemit --seed 1 -N 600 @ toy.cm",
     "[--dna], [-a], -a [--outformat clustal], [-l], [--u5p], [--u3p], [--exp 3], [--idx 7]",
@@ -191,10 +193,8 @@ def comparable(line, name, text, version):
     return text
 
 
-@pytest.mark.parametrize("line", [*BUILD, *SEARCHES, *ALIGN, *TOOLS, *NEWER])
+@pytest.mark.parametrize("line", [*BUILD, *SEARCHES, *ALIGN, *TOOLS, *(NEWER if HAS_NEWER else [])])
 def test_both_write_the_same_fields(programs, line):
-    if line in NEWER and programs.version < (1, 1, 5):
-        pytest.skip("needs Infernal 1.1.5")
     ours, theirs = results(programs, line)
     for name in theirs:
         texts = (comparable(line, name, outputs[name], programs.version) for outputs in (ours, theirs))

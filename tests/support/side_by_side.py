@@ -22,13 +22,20 @@ _OWN_BUSINESS = re.compile(
 )
 
 
+def version_in(folder):
+    """That of the Infernal there; () if there is none."""
+    if not (folder / "cmstat").exists():
+        return ()
+    banner = subprocess.check_output([folder / "cmstat", "-h"], text=True)
+    return tuple(map(int, re.search(r"INFERNAL ([\d.]+)", banner)[1].split(".")))
+
+
 class Programs:
     """Each run has a fresh copy of the inputs, and gives standard output and every new or changed file."""
 
     def __init__(self, infernal_folder, inputs):
         self._folder, self._inputs, self._known = infernal_folder, inputs, {}
-        banner = subprocess.check_output([infernal_folder / "cmstat", "-h"], text=True)
-        self.version = tuple(map(int, re.search(r"INFERNAL ([\d.]+)", banner)[1].split(".")))
+        self.version = version_in(infernal_folder)
 
     def infernal(self, line, folder):
         name, *words = line.split()
