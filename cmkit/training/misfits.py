@@ -6,7 +6,7 @@ from cmkit.alphabet import reverse_complement
 from cmkit.building.estimation import fit_parameters
 from cmkit.building.family import Family
 from cmkit.parallel import ordered_map
-from cmkit.training.aligners import aligners_for
+from cmkit.training.aligners import WHOLE, aligners_for
 from cmkit.training.loop import Loop
 
 logger = logging.getLogger("cmkit")
@@ -21,6 +21,10 @@ def find_misfits(loop: Loop, family: Family) -> list[int]:
     """Their rows. Each sequence is scored by a model whose counts leave out a tenth of the rows, its own among them."""
     sequences, total = loop.codes, family.count(loop.settings)
 
+    def least_bits(row: int) -> float:
+        """A fragment has less to show, in proportion."""
+        return _LEAST_BITS * (1 if loop.ends[row] == WHOLE else min(len(sequences[row]) / family.tree.length, 1))
+
     def check(rows: slice) -> list[tuple[int, float, bool]]:
         rest = total - family.count(loop.settings, rows)
         if rest.weight < 1e-6:
@@ -29,7 +33,7 @@ def find_misfits(loop: Loop, family: Family) -> list[int]:
         return [
             (row, bits, aligner.inside_bits(reverse_complement(sequences[row])) >= 2 * _LEAST_BITS)
             for row, aligner in zip(range(len(sequences))[rows], aligners, strict=True)
-            if (bits := aligner.inside_bits(sequences[row])) < _LEAST_BITS
+            if (bits := aligner.inside_bits(sequences[row])) < least_bits(row)
         ]
 
     folds = [slice(first, None, _FOLDS) for first in range(min(_FOLDS, len(sequences)))]
