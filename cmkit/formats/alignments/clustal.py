@@ -18,7 +18,7 @@ _ROW = re.compile(r"\S++\s++(?!W$)[-._~*A-Za-z]++(?:\s++\d++)?")
 #: LocARNA's structure, fixed structure and anchors.
 _LOCARNA = re.compile(r"#(?:F?S|A\d*+)")
 #: Kalign keeps the description after a name. Residues that are spaced have only single spaces among them.
-_DESCRIBED = re.compile(r" (\S++(?: \S++)*+)  \s*+(?=[-.A-Za-z]++$)")
+_DESCRIBED = re.compile(r" (\S++(?>(?: \S++)*))  \s*+(?=[-.A-Za-z]++$)")
 
 
 def parse_clustal(source: Source, with_structure: bool) -> Iterator[Alignment]:

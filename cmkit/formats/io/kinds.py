@@ -54,10 +54,10 @@ REMEDIES = {
 }
 
 CLUSTAL_TITLE = rb"(?i:CLUSTAL|[^\n]{0,80}multiple (?:sequence )?alignment)"
-_COMMENTS = re.compile(rb"\s*+(?:(?!#\s*STOCKHOLM|#=[A-Z]{2}\s)[#;][^\n]*+\s*+)*+", re.IGNORECASE)
+_COMMENTS = re.compile(rb"\s*+(?>(?:(?!#\s*STOCKHOLM|#=[A-Z]{2}\s)[#;][^\n]*+\s*+)*)", re.IGNORECASE)
 _LETTERS = rb"ACGUTRYMKSWHBVDNXIacgutrymkswhbvdnxi"
 #: A name and its residues, with any spaces among them, and any lines of annotation after them.
-_ROW = rb"\S++[ \t]++[-._~*%b]{4}[-._~*%b\d \t]*+\n(?:[ \t]*+#[^\n]*+\n)*+" % (_LETTERS, _LETTERS)
+_ROW = rb"\S++[ \t]++[-._~*%b]{4}[-._~*%b\d \t]*+\n(?>(?:[ \t]*+#[^\n]*+\n)*)" % (_LETTERS, _LETTERS)
 #: The few lines of free text that may come before a table of pairs.
 _PREAMBLE = rb"(?:[^\n]*+\n\s*+){0,12}?"
 #: In the order in which they are tried. The formats without a mark of their own come last.
@@ -77,9 +77,9 @@ _OPENINGS = {
     Kind.BPSEQ: _PREAMBLE + rb"1[ \t]++[^\s\d][ \t]++-?\d++(?:[ \t][^\n]*+)?\n",
     Kind.GFF: rb"(?:[^\t\n]++\t){3}\d++\t\d++\t",
     Kind.PHYLIP: rb"\d++[ \t]++\d++(?:[ \t]++[A-Za-z]{1,2}){0,3}[ \t]*+\n",
-    Kind.DOT_BRACKET: rb"(?:[-_]*+[%b][-+._&*%b\d \t]*+\n\s*+)++x*+[-.(<\[{:,_|+]" % (_LETTERS, _LETTERS),
+    Kind.DOT_BRACKET: rb"(?>(?:[-_]*+[%b][-+._&*%b\d \t]*+\n\s*+)+)x*+[-.(<\[{:,_|+]" % (_LETTERS, _LETTERS),
     Kind.BARE_SEQUENCE: rb"(?i:[ACGUTN]{10}|[ACGUTN]++[ \t]*+\n)",
-    Kind.SELEX: rb"#=|(?s:.*?)\n#=(?:CS|RF|SS)\s|(?:%%[^\n]*+\s++)*+(?!%b)%b\s*+(?:%b|\Z|//)"
+    Kind.SELEX: rb"#=|(?s:.*?)\n#=(?:CS|RF|SS)\s|(?>(?:%%[^\n]*+\s++)*)(?!%b)%b\s*+(?:%b|\Z|//)"
     % (CLUSTAL_TITLE, _ROW, _ROW),
     Kind.CLUSTAL: rb"%b|[^\n]++\n[ \t]*+\n\s*+%b\s*+%b" % (CLUSTAL_TITLE, _ROW, _ROW),
 }

@@ -32,7 +32,7 @@ from cmkit.version import __version__
 _END = re.compile(rb"//[ \t]*+\n")
 _BODY = re.compile(rb"\n[ \t]*+CM[ \t]*+\n")
 _COMMENT = re.compile(rb"^[ \t]*+#.*", re.MULTILINE)
-_LEADING_COMMENTS = re.compile(rb"\s*+(?:#[^\n]*+\s*+)*+")
+_LEADING_COMMENTS = re.compile(rb"\s*+(?>(?:#[^\n]*+\s*+)*)")
 _NODE = re.compile(rb"\[[ \t]*+([A-Z]++)[ \t]++(\d{1,9})[ \t]*+\]([^\n]*+)")
 _NODE_TYPES = {name.encode(): code for code, name in enumerate(NODE_NAMES)}
 _STATE_WORDS = np.array(STATE_NAMES, dtype="S")

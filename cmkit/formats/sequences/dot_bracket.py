@@ -20,7 +20,7 @@ _NAMING = re.compile(r"(?i)(?:#?\s*+(?:file)?name:|#\s*+file\s)\s*+(\S++)")
 #: RNAstructure and mfold put the energy before the name.
 _ENERGY_TITLE = re.compile(r"(?i)\s*+(?:energy|dG)\s*+=\s*+[-+]?[\d.]++\s*+(?:\[initially[^]]*+]\s*+)?")
 #: RNAshapes and pKiss put it before the structure.
-_LEADING_FIGURES = re.compile(r"(?:[(\[]?\s*+[-+]?\d++\.\d++(?:\s*+[)\]])?(?:\s++|$))*+")
+_LEADING_FIGURES = re.compile(r"(?>(?:[(\[]?\s*+[-+]?\d++\.\d++(?:\s*+[)\]])?(?:\s++|$))*)")
 #: RNAsubopt puts the least energy and the range after the sequence.
 _ENERGIES = re.compile(r"(?<!\s)(?:\s++[-+]?\d++(?:\.\d++)?){2}\s*+$")
 _REMARK = re.compile(r"(?:[(\[{,]\s*+)?[-+]?(?<!\d)\d++\.\d|[#;]")
