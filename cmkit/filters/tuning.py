@@ -139,6 +139,8 @@ RFAM_ROOM_GAIN_BITS = 2.0
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
 LEAST_INSERTION, MOST_INSERTION = 200, 2000
+#: A hit at the edge of its region is scored again with this many more residues on either side.
+MORE_RESIDUES = 48
 #: A hit fills its model if it has this share of the columns, and as many residues.
 WHOLE_SHARE = 0.85
 #: Such a hit has at least this share of what it would score with room for an insertion.

@@ -28,7 +28,7 @@ from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
 from cmkit.searching.scoring import Candidate
-from cmkit.searching.second_look import mostly_within, remainders, roomy_regions
+from cmkit.searching.second_look import cramped, mostly_within, remainders, roomy_regions
 
 _PLACEMENTS = {
     PASS_WHOLE: Placement("near_glocal"),
@@ -82,8 +82,10 @@ def search_batch(
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
         for region in roomy_regions(query, batch, found, parts, min_bits):
             found += scoring.scored(region, min_bits)
-    for region in scoring.regions(query, codes, remainders(batch, found, min_bits), PASS_WHOLE):
-        found += scoring.scored(region, min_bits)
+    if found:
+        for again in (cramped(query, batch, found, min_bits), remainders(batch, found, min_bits)):
+            for region in scoring.regions(query, codes, again, PASS_WHOLE):
+                found += scoring.scored(region, min_bits)
 
     # 8. What no HMM can see: the model scans the whole batch, or what a coarse CYK of it leaves.
     if cascade.exhaustive:

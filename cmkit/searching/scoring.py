@@ -40,7 +40,8 @@ class Candidate(NamedTuple):
     pass_number: int
     #: Whether it has about all of the model.
     is_whole: bool
-    #: What the HMM of the bands gives the region that it was found in.
+    #: The start and the end of the region that it was found in, and what the HMM of the bands gives that.
+    region: tuple[int, int]
     hmm_bits: float
     match: Callable[[], Match]
 
@@ -58,7 +59,7 @@ class Region:
         ends: Ends | None = None,
         is_roomy: bool = False,
     ) -> None:
-        self.query, self.start, self.pass_number = query, start, pass_number
+        self.query, self.start, self.end, self.pass_number = query, start, end, pass_number
         ends = ends or _ENDS[pass_number]
         self._residues, self._ends = codes[start:end], ends
         if pass_number != PASS_ANYWHERE:
@@ -186,15 +187,25 @@ def _candidate(region: Region, matrix: Matrix, stop: int, best: Floats) -> Candi
     first, last = (boundaries[int(best[STATE])] for boundaries in model.tree.state_span)
     is_whole = region.pass_number == PASS_WHOLE and min(last - first, stop - start) >= tuning.WHOLE_SHARE * model.length
     match = partial(match_of, region.query, matrix, region.start, stop, best, region.pass_number)
+    span = region.start + start, region.start + stop
     return Candidate(
-        region.start + start, region.start + stop, best[BITS], region.pass_number, is_whole, region.hmm_bits, match
+        *span, best[BITS], region.pass_number, is_whole, (region.start, region.end), region.hmm_bits, match
     )
 
 
 def scanned(query: Query, codes: Codes, windows: Windows, min_bits: float) -> list[Candidate]:
     """The whole hits of `min_bits` in these windows, without the HMM."""
     return [
-        Candidate(start, end, bits, PASS_WHOLE, True, -np.inf, partial(_describe, query, codes, start, end, bits, bias))
+        Candidate(
+            start,
+            end,
+            bits,
+            PASS_WHOLE,
+            True,
+            (0, len(codes)),
+            -np.inf,
+            partial(_describe, query, codes, start, end, bits, bias),
+        )
         for start, end, bits, bias in (query.scans.hits(codes, windows, min_bits) if len(windows) else [])
     ]
 

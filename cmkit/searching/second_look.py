@@ -68,6 +68,18 @@ def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong:
     )
 
 
+def cramped(query: Query, batch: Batch, found: list[Candidate], min_bits: float) -> Windows:
+    """More residues for each promising hit that reaches an edge of its region, where its chunk goes on."""
+    least_bits, rows = min(scoring.promising_bits(query, min_bits), min_bits), []
+    for one in scoring.best_of([one for one in found if one.score_bits >= least_bits]):
+        (first, last), chunk = one.region, batch.edges.searchsorted(one.start, "right") - 1
+        at_start = one.start <= first + tuning.SLACK and first > batch.edges[chunk]
+        at_end = one.end >= last - tuning.SLACK and last < batch.edges[chunk + 1]
+        if one.pass_number == PASS_WHOLE and (at_start or at_end):
+            rows.append((one.start, one.end, chunk))
+    return batch.widened(np.array(rows, dtype=np.int64).reshape(-1, 3), tuning.MORE_RESIDUES, tuning.MORE_RESIDUES)
+
+
 def remainders(batch: Batch, found: list[Candidate], min_bits: float) -> Windows:
     """What a better hit leaves of a wanted one that it overlaps, if that is most of it. It may be a hit by itself."""
     wanted = [one for one in found if one.score_bits >= min_bits and one.pass_number == PASS_WHOLE]

@@ -14,6 +14,7 @@ from cmkit.dp.matrix import Matrix
 from cmkit.dp.tables import Ends, Tables
 from cmkit.filters import tuning
 from cmkit.filters.digest import Digest
+from cmkit.searching import pipeline
 from cmkit.searching.planning import Plan, fitted_cascade
 from cmkit.searching.settings import SearchSettings
 
@@ -74,6 +75,16 @@ def test_a_member_with_a_long_insertion_gets_the_score_that_it_has_without_bands
     found = best_scores(model, targets, score_bits=30)
     assert len(exact) > 35 and found.keys() == exact.keys()
     assert sum(found[name] < bits - 1 for name, bits in exact.items()) <= 2
+
+
+def test_a_hit_that_its_envelope_cuts_short_gets_its_whole_score(monkeypatch):
+    model, rng = planted.model("clover"), np.random.default_rng(4)
+    targets = in_flanks([planted.member("clover", rng) for _ in range(10)], rng)
+    exact = best_scores(model, targets, score_bits=30, preset="nohmm")
+    monkeypatch.setattr(
+        pipeline, "completed", lambda _, batch, found, kept, __: batch.widened(found.windows[kept], 0, -4)
+    )
+    assert len(exact) == 10 and best_scores(model, targets, score_bits=30) == pytest.approx(exact, abs=0.1)
 
 
 def test_a_model_of_little_but_structure_keeps_its_hits_and_states_its_share():
