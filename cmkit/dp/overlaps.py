@@ -15,7 +15,8 @@ def best_apart(starts: ArrayLike, ends: ArrayLike, scores: ArrayLike) -> Indices
     order = np.lexsort(np.array([ends, starts, np.negative(scores)]))
     if len(order) < 2:
         return order
-    positions, ranked = np.unique(np.array([starts, ends]).T[order], return_inverse=True)
-    is_chosen = np.zeros(len(order), dtype=np.bool_)
-    choose_apart(np.ascontiguousarray(ranked.reshape(-1, 2)), np.zeros(len(positions), dtype=np.bool_), is_chosen)
+    spans, is_chosen = np.array([starts, ends], dtype=np.int64).T[order], np.zeros(len(order), dtype=np.bool_)
+    # Only the order of the positions matters, so their ranks will do.
+    ranked = np.ascontiguousarray(np.sort(spans, axis=None).searchsorted(spans))
+    choose_apart(ranked, np.zeros(spans.size, dtype=np.bool_), is_chosen)
     return order[is_chosen]

@@ -29,14 +29,15 @@ def roomy_regions(
     query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
 ) -> Iterator[Region]:
     """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`."""
-    starts, ends, scores, hmm_bits = np.array([(*one[:3], one.hmm_bits) for one in found]).reshape(-1, 4).T
-    least_gain = tuning.RFAM_ROOM_GAIN_BITS if query.settings.preset == "rfam" else -np.inf
-    for start, end, _ in _roomy_envelopes(query, batch, found, strong, min_bits).tolist():
+    starts, ends, scores = np.array([one[:3] for one in found]).reshape(-1, 3).T
+    promising = scoring.promising_bits(query, min_bits)
+    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
+    for start, end, _ in _roomy_envelopes(query, batch, best, strong, min_bits).tolist():
         region, inside = (
             Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True),
             (start < ends) & (starts < end),
         )
-        if region.hmm_bits < hmm_bits[inside].max(initial=-np.inf) + least_gain:
+        if region.hmm_bits < _least_hmm_bits(query, [one for one in best if start < one.end and one.start < end]):
             continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
         lacking = min_bits - scores[inside].max(initial=-np.inf)
@@ -46,10 +47,18 @@ def roomy_regions(
             yield region
 
 
-def _roomy_envelopes(query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float) -> Windows:
+def _least_hmm_bits(query: Query, hits: list[Candidate]) -> float:
+    """What the HMM must give the room round these hits."""
+    if hits and query.settings.preset == "rfam":
+        return max(one.hmm_bits for one in hits) + tuning.RFAM_ROOM_GAIN_BITS
+    if hits and all(one.is_whole for one in hits):
+        return float(np.logaddexp2.reduce([one.hmm_bits for one in hits])) + tuning.WHOLE_ROOM_GAIN_BITS
+    return -np.inf
+
+
+def _roomy_envelopes(query: Query, batch: Batch, best: list[Candidate], strong: Windows, min_bits: float) -> Windows:
     """Round the promising hits and the strong local ones that no hit explains."""
-    model, promising = query.model, scoring.promising_bits(query, min_bits)
-    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
+    model = query.model
     spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
     hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
     is_whole = np.array([one.is_whole for one in best], dtype=np.bool_)
