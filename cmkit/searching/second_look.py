@@ -40,7 +40,7 @@ def roomy_regions(
         if region.hmm_bits < _least_hmm_bits(query, [one for one in best if start < one.end and one.start < end]):
             continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
-        lacking = min_bits - scores[inside].max(initial=-np.inf)
+        lacking = min_bits - scores[inside].max(initial=0)
         tau = min(tuning.FINAL_TAU * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
         first, last = region.extent(tau)
         if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
