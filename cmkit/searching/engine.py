@@ -30,8 +30,9 @@ from cmkit.searching.worker import Task, Worker
 _READ_AHEAD = 10_000_000
 #: Residues between the cuts of a long sequence, with HMM filters and without.
 _FILTERED_STEP, _UNFILTERED_STEP = 1 << 18, 1 << 14
-#: Many models make many tasks of any batch, and a large batch spreads the cost of preparing them.
-_MODELS_PER_STEP, _LEAST_STEPS_IN_BATCH, _MOST_STEPS_IN_BATCH = 25, 2, 32
+#: Many models make many tasks of any batch, and a large batch spreads the cost of preparing them and fills the lanes
+#: of the late filters. These are numbers of models, and the steps in a batch for each.
+_BATCH_STEPS = (2, 16, 200, 800), (2, 16, 20, 32)
 
 
 class _Found(NamedTuple):
@@ -135,7 +136,7 @@ class Engine:
         if self._filtered:
             # A filter's window reaches beyond the hit that it holds.
             overlap, step = 2 * longest, settings.step or _FILTERED_STEP
-            size = step * min(max(len(self._digests) // _MODELS_PER_STEP, _LEAST_STEPS_IN_BATCH), _MOST_STEPS_IN_BATCH)
+            size = step * int(np.interp(len(self._digests), *_BATCH_STEPS))
         else:
             overlap = longest
             size = step = settings.step or max(_UNFILTERED_STEP, 16 * overlap)
