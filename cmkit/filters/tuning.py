@@ -1,6 +1,7 @@
 """Every tuned constant of a search, in the order of the stages.
 
-They were chosen on the Rfam families with even numbers; scripts/sensitivity.py reports on those with odd ones.
+They were chosen on every second Rfam family, and scripts/sensitivity.py reports on the others. The margins also take
+account of hits that were lost among those.
 """
 
 import math

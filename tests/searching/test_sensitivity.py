@@ -139,6 +139,18 @@ def test_max_finds_a_hit_that_rests_on_a_long_local_end():
     assert hit.score_bits == pytest.approx(exact[:, 0].max(), abs=0.02)
 
 
+def test_an_inner_part_of_a_long_rna_gets_the_score_that_it_has_without_bands(public_data):
+    """Infernal's bands leave out parses of such a hit, so its score is no guide."""
+    model, rng = next(cmkit.read_models(public_data / "models/RF00177.cm.gz")), np.random.default_rng(7)
+    gene = next(cmkit.read_sequences(public_data / "seeds/RF00177.sto")).residues
+    (target,) = in_flanks([gene[500:850]], rng)
+    (hit, *_) = cmkit.search(model, target, preset="rfam", score_bits=100, **LARGE)
+    exact = Matrix(Tables(model, True), target.codes, Ends(False, False)).best_parses(
+        cyk=False, floor_bits=100, omega=model.null3_omega
+    )
+    assert hit.score_bits == pytest.approx(exact[:, 0].max(), abs=0.1)
+
+
 def test_a_hit_beside_a_better_one_is_not_lost_to_their_overlap():
     model, rng = planted.model("clover"), np.random.default_rng(6)
     genes = [planted.member("clover", rng, 0.05) for _ in range(2)]
