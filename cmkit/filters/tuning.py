@@ -134,9 +134,9 @@ PROMISING_BITS, PROMISING_HITS = 18.0, 0.1
 LEAST_NEWS = 20
 #: The tail loss of those bands doubles with this share of each bit that the hit lacks, up to the second figure.
 SEEN_SHARE, MOST_NEWS_TAU = 0.5, 0.3
-#: The HMM must also gain by the room: round hits that fill the model, and under --rfam, where nearby copies of a
-#: repeat must not be enough.
-WHOLE_ROOM_GAIN_BITS, RFAM_ROOM_GAIN_BITS = 0.05, 2.0
+#: What the HMM must gain by the room. Round hits that fill the model any demand loses parses that rest on base pairs,
+#: so the first figure only rules out a room that adds nothing to two copies. The second is for --rfam.
+WHOLE_ROOM_GAIN_BITS, RFAM_ROOM_GAIN_BITS = -0.3, 2.0
 #: What the HMM of the bands scores by chance in the room round such a hit.
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.
