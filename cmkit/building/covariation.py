@@ -105,7 +105,7 @@ class PairingWeights:
 
 
 @cache
-def _fitted_weights() -> PairingWeights:
+def fitted_weights() -> PairingWeights:
     figures = json.loads(Path(__file__).with_name("pairing.json").read_text(encoding="utf-8"))
     for part in (figures["pairs"], figures["loops"]):
         part.update({name: np.array(value) for name, value in part.items() if isinstance(value, list)})
@@ -172,7 +172,7 @@ def _features(joint: Floats, lone: Floats, rows: float, diversity: float) -> tup
 
 def pair_probabilities(codes: Codes, weights: Floats) -> tuple[Indices, Indices, Floats]:
     """Left columns, right columns, and the probability that they pair. One row is enough."""
-    pairs, fitted = find_candidates(codes, weights), _fitted_weights()
+    pairs, fitted = find_candidates(codes, weights), fitted_weights()
     left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)
     del pairs  # for rRNA, these are as large as the tables to come
     return left, right, fold(codes.shape[1], left, right, scores, fitted.loops).probabilities(PAIR, left, right)

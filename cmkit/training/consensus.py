@@ -2,7 +2,8 @@
 
 A model's best parses agree with the model that they made, right or wrong, and know nothing of which sequences are
 close relatives. So here each sequence is aligned to models that leave it out, the posteriors of all the starts are
-averaged, and they guide a direct comparison of each two sequences.
+averaged, and they guide a direct comparison of each two sequences. The comparisons with and without that guide, and the
+guide itself, have an equal say.
 """
 
 from collections.abc import Iterable
@@ -14,7 +15,6 @@ import numpy as np
 
 from cmkit.alphabet import Codes
 from cmkit.building.columns import is_residue
-from cmkit.building.covariation import pair_probabilities
 from cmkit.building.estimation import effective_number, estimate, prior_for
 from cmkit.building.family import Family
 from cmkit.parallel import ordered_map
@@ -22,6 +22,7 @@ from cmkit.training.aligners import aligners_for
 from cmkit.training.loop import Loop
 from cmkit.training.pairwise import Folded, fitted_stages, folded, run_stage
 from cmkit.training.progressive import Matches, align_by_matches
+from cmkit.training.refolding import pairing_table
 
 _FOLDS = 10
 #: The share of a sequence's own fold in its pair probabilities, beside the folds of the alignments.
@@ -39,7 +40,7 @@ class Comparisons:
 
     def fold(self, row: int) -> np.ndarray:
         if row not in self._folds:
-            self._folds[row] = _pairing(self.sequences[row][None], np.ones(1))
+            self._folds[row] = pairing_table(self.sequences[row][None], np.ones(1))
         return self._folds[row]
 
     def matches(self, rows: list[int]) -> dict[tuple[int, int], Matches]:
@@ -109,25 +110,17 @@ def consensus_alignment(opinions: Opinions) -> Codes:
 
     def compare(pair: tuple[int, int]) -> Matches:
         guide = opinions.guide(*pair)
-        guided = run_stage(
-            fitted_stages()[-1], views[pair[0]], views[pair[1]], unguided[pair].dense(guide.shape), guide
-        )
-        return Matches.of((guided + guide) / 2)
+        direct = unguided[pair].dense(guide.shape)
+        guided = run_stage(fitted_stages()[-1], views[pair[0]], views[pair[1]], direct, guide)
+        return Matches.of((direct + guided + guide) / 3)
 
     matches = dict(zip(unguided, ordered_map(compare, unguided, opinions.comparisons.cpu), strict=True))
     return align_by_matches(sequences, matches)
 
 
-def _pairing(codes: Codes, weights: np.ndarray) -> np.ndarray:
-    left, right, probabilities = pair_probabilities(codes, weights)
-    table = np.zeros((codes.shape[1], codes.shape[1]), dtype=np.float32)
-    table[left, right] = probabilities
-    return table
-
-
 def _pairing_by_row(family: Family) -> list[np.ndarray]:
     """The pair probabilities of the consensus columns, as those of each row's residues."""
-    table = np.pad(_pairing(family.codes[:, family.columns], family.weights), (0, 1))
+    table = np.pad(pairing_table(family.codes[:, family.columns], family.weights), (0, 1))
     positions = np.full(family.codes.shape[1], -1)
     positions[family.columns] = np.arange(len(family.columns))
     return [table[np.ix_(positions[held], positions[held])] for held in is_residue(family.codes)]

@@ -15,10 +15,12 @@ from cmkit.dp.tables import Ends
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.model.cm import Parameters
 from cmkit.model.consensus import consensus_letters
+from cmkit.model.tree import tree_from_pairs
 from cmkit.sequences import Alignment, Sequence
-from cmkit.structure import Pairs, pairs_among, to_wuss
+from cmkit.structure import Pairs, pairs_among, partners_of, to_wuss
 from cmkit.training.aligners import WHOLE, aligners_for, best_rows, lay_out_family
 from cmkit.training.em import Expectation, expect
+from cmkit.training.refolding import refold
 
 logger = logging.getLogger("cmkit")
 
@@ -105,10 +107,14 @@ class Loop:
                     rows[at] = Row(self.sequences[at], before.slots)
         return lay_out_family(model, rows, self.ends, family.pseudoknots)
 
-    def as_aligned(self, codes: Codes) -> Family:
-        """The family of these whole rows, written as a model's alignment is. What is inserted keeps its columns."""
+    def as_aligned(self, codes: Codes, is_last: bool = False) -> Family:
+        """The family of these whole rows, written as a model's alignment is. What is inserted keeps its columns.
+
+        If it `is_last`, it is `refolded`.
+        """
         rows = list(map(decode, codes))
         family = self.prepare(Alignment([own.name for own in self.sequences], rows))
+        family = self.refolded(family) if is_last else family
         is_consensus = np.isin(np.arange(codes.shape[1]), family.columns)
 
         def written(text: str) -> str:
@@ -130,6 +136,16 @@ class Loop:
         """Choose columns and pairs. A pseudoknot stays as long as no new pair takes one of its columns."""
         family = prepare_family(alignment, replace(self.settings, **changes), self.weights)
         _, known = annotated_structure(alignment, self.weights) or ((), ())
-        partners = family.tree.partners
-        kept = tuple(pair for pair in pairs_among(known, family.columns) if partners[list(pair)].max() < 0)
-        return replace(family, pseudoknots=kept)
+        return _with_free(family, pairs_among(known, family.columns))
+
+    def refolded(self, family: Family) -> Family:
+        """With the more accurate structure that is too slow to infer in every iteration."""
+        if self.settings.structure != "infer":
+            return family
+        partners = partners_of(refold(family.codes, family.weights, family.columns), len(family.columns))
+        return _with_free(replace(family, tree=tree_from_pairs(partners)), family.pseudoknots)
+
+
+def _with_free(family: Family, pseudoknots: Pairs) -> Family:
+    partners = family.tree.partners
+    return replace(family, pseudoknots=tuple(pair for pair in pseudoknots if partners[list(pair)].max() < 0))

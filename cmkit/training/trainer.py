@@ -82,11 +82,13 @@ def train_model(
         logger.warning("What does not fit is aligned, but has no weight in the model.")
         loop = replace(loop, weights=_without(loop.weights, misfits))
         family = replace(family, weights=loop.weights)
-        if opinions:
-            family = loop.as_aligned(family.codes)
-        elif not settings.fix_structure:
+        if not (opinions or settings.fix_structure):
             family = loop.climb(loop.prepare(family.alignment), "realign").family
 
+    if opinions:
+        family = loop.as_aligned(family.codes, is_last=True)
+    elif not settings.fix_structure:
+        family = loop.refolded(family)
     family, counts = _finish(loop, family, build, origin, reference, realign=not opinions)
     names = tuple(loop.sequences[row].name for row in misfits)
     model = assemble_model(family, counts, build)

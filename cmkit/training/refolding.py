@@ -1,0 +1,166 @@
+"""The consensus structure of an alignment that training made, and that is therefore wrong in places.
+
+`building.covariation` trusts the columns, so it loses a helix that some rows have shifted, and it extends a helix as
+far as the rows were aligned to do so. Here a small network weighs its pair probabilities against those of a more
+lenient fold, and against the folds of single rows by the same weights and by free energy. It was fitted to such
+alignments (refolding.json, from scripts/families/fit_refolding.py).
+"""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cmkit.alphabet import SHARES, Codes
+from cmkit.building.columns import code_counts, is_residue
+from cmkit.building.covariation import find_candidates, fitted_weights, infer_structure, pair_probabilities
+from cmkit.building.folding import PAIR, fold
+from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.folding.nussinov import best_pairing
+from cmkit.scfg import folding
+from cmkit.scfg.builtin import builtin_grammar
+from cmkit.scfg.compiling import Compiled, compile_grammar
+from cmkit.structure import Pairs, pairs_of
+
+#: Folding single rows takes cubic time, so an alignment with more consensus columns is left to `infer_structure`.
+MOST_COLUMNS = 400
+#: How many rows are folded alone: by the fitted weights, and by free energy.
+_FITTED_ROWS, _ENERGY_ROWS = 10, 8
+#: The lenient fold scales all scores by the first, and adds the second and the third times the root of the
+#: probability in single rows.
+_SCALE, _BONUS, _SINGLE_BONUS = 0.6, 0.25, 1.5
+#: A pair is judged if the plain, the lenient, the single or the energy fold gives it this probability.
+_LEAST_JUDGED = (0.01, 0.02, 0.06, 0.08)
+#: A pair is worth having from this probability on.
+_LEAST_PROBABILITY = 0.35
+#: The pairs whose evidence a pair sees, by their steps from it, in groups that are averaged: itself, its helix inwards
+#: and outwards, and the helices one column off.
+_NEIGHBOURS = (
+    [(0, 0)],
+    *([(sign * step, -sign * step) for step in steps] for sign in (1, -1) for steps in ((1,), (2,), (3, 4, 5))),
+    [(0, 1), (0, -1), (1, 0), (-1, 0)],
+    [(1, -2), (2, -1)],
+    [(-1, 2), (-2, 1)],
+)
+_REACH = 5
+
+
+class Network(NamedTuple):
+    """One hidden layer of rectified units, beside a linear term."""
+
+    #: [features, units] and [units].
+    hidden: Floats
+    offsets: Floats
+    #: [units], [features] and [1].
+    output: Floats
+    linear: Floats
+    bias: Floats
+
+    def units(self, features: Floats) -> Floats:
+        return np.maximum(features @ self.hidden + self.offsets, 0)
+
+    def probabilities(self, features: Floats) -> Floats:
+        return (1 + np.tanh((self.units(features) @ self.output + features @ self.linear + self.bias) / 2)) / 2
+
+
+@cache
+def _fitted_network() -> Network:
+    figures = json.loads(Path(__file__).with_name("refolding.json").read_text(encoding="utf-8"))
+    return Network(*(np.array(figures[name]) for name in Network._fields))
+
+
+@cache
+def _energy_grammar() -> Compiled:
+    return compile_grammar(builtin_grammar("zuker-energy"))
+
+
+def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
+    """float32[columns, columns]: the probability that a column pairs with a later one."""
+    left, right, probabilities = pair_probabilities(codes, weights)
+    table = np.zeros((codes.shape[1], codes.shape[1]), dtype=np.float32)
+    table[left, right] = probabilities
+    return table
+
+
+def _mean_fold(
+    codes: Codes, weights: Floats, columns: Indices, count: int, fold_row: Callable[[Codes], np.ndarray]
+) -> Floats:
+    """[columns, columns]: the mean pair probabilities of some rows, each folded alone with what it inserts."""
+    held = is_residue(codes)
+    lengths = held.sum(axis=1)
+    rows = np.flatnonzero((weights > 0) & (lengths > 0) & (lengths <= 2 * len(columns)))
+    rows = rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.int64)]
+    mean = np.zeros((len(columns), len(columns)))
+    for row in rows:
+        filled = held[row, columns]
+        residues = np.cumsum(held[row])[columns[filled]] - 1
+        table = fold_row(codes[row, held[row]])[np.ix_(residues, residues)]
+        mean[np.ix_(filled, filled)] += weights[row] / weights[rows].sum() * table
+    return np.triu(mean)
+
+
+def _evidence(codes: Codes, weights: Floats, columns: Indices) -> tuple[Floats, Floats]:
+    """[columns, columns, 4] twice: the probabilities in the four folds, and what the two columns themselves show."""
+    single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lambda row: pairing_table(row[None], np.ones(1)))
+    energy = _mean_fold(
+        codes, weights, columns, _ENERGY_ROWS, lambda row: folding.pair_probabilities(row, _energy_grammar())
+    )
+    pairs, fitted = find_candidates(codes[:, columns], weights), fitted_weights()
+    left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)
+    lenient = _SCALE * scores
+    lenient[:2] += _BONUS + _SINGLE_BONUS * np.sqrt((single + energy)[left, right] / 2)
+    folds, shown = np.zeros((2, len(columns), len(columns), 4))
+    for at, own in enumerate((scores, lenient)):
+        folds[left, right, at] = fold(len(columns), left, right, own, fitted.loops).probabilities(PAIR, left, right)
+    folds[..., 2], folds[..., 3] = single, energy
+    kinds = pairs.kinds[:-1]
+    variety = np.sqrt(np.maximum(kinds[:, :6].sum(axis=1) ** 2 - (kinds[:, :6] ** 2).sum(axis=1), 0))
+    shown[left, right] = np.column_stack((np.ones(len(left)), scores[0] / 3, kinds[:, 6], variety))
+    return folds.clip(0, 1), shown
+
+
+def judged_pairs(codes: Codes, weights: Floats, columns: Indices) -> tuple[Indices, Indices, Floats]:
+    """The left and the right position of each pair that some fold finds possible, and its features."""
+    length, (folds, shown) = len(columns), _evidence(codes, weights, columns)
+    left, right = np.nonzero(np.triu((folds > _LEAST_JUDGED).any(axis=2), 4))
+    around = np.pad(np.dstack((np.sqrt(folds), shown)), ((_REACH, _REACH), (_REACH, _REACH), (0, 0)))
+    near = [np.mean([around[left + _REACH + a, right + _REACH + b] for a, b in own], axis=0) for own in _NEIGHBOURS]
+
+    bases = code_counts(codes[:, columns], weights / weights.sum()) @ SHARES
+    filled = bases.sum(axis=1)
+    conserved = (bases**2).sum(axis=1) / np.maximum(filled**2, 1e-9)
+    by_column = np.column_stack((filled, conserved, folds.sum(axis=0) + folds.sum(axis=1)))
+    own, span = folds[left, right], right - left
+    agreement = np.einsum("ij,ijk->k", folds[..., 0], folds) * 3 / length
+    whole = [*folds.sum(axis=(0, 1)) * 3 / length, *agreement, conserved.mean(), np.log(min(len(codes), 30)) / 3]
+    features = (
+        *near,
+        *(own, np.log(own + 1e-4) / 5, np.log(1.0001 - own) / 5),
+        *(by_column[left] + by_column[right], abs(by_column[left] - by_column[right])),
+        *(np.log(span) / 3, span / length, span < 6, np.exp(-left / 3), np.exp((right + 1 - length) / 3)),
+        np.tile(whole, (len(left), 1)),
+    )
+    return left, right, np.column_stack(features)
+
+
+def weighed_table(codes: Codes, weights: Floats, columns: Indices) -> np.ndarray:
+    """float32[positions, positions]: the network's probability of each pair, for codes [rows, all columns]."""
+    left, right, features = judged_pairs(codes, weights, columns)
+    table = np.zeros((len(columns), len(columns)), dtype=np.float32)
+    table[left, right] = _fitted_network().probabilities(features)
+    return table
+
+
+def best_pairs(table: np.ndarray) -> Pairs:
+    """The nested pairs of such a table with the greatest expected gain."""
+    return pairs_of(best_pairing(table - np.float32(_LEAST_PROBABILITY)))
+
+
+def refold(codes: Codes, weights: Floats, columns: Indices) -> Pairs:
+    """The pairs among the consensus columns, for codes [rows, all columns]."""
+    if len(columns) > MOST_COLUMNS:
+        return infer_structure(codes[:, columns], weights)
+    return best_pairs(weighed_table(codes, weights, columns))

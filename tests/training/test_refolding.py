@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from cmkit.alphabet import encode
+from cmkit.building.family import prepare_family
+from cmkit.building.settings import BuildSettings
+from cmkit.formats.alignments.files import read_alignments
+from cmkit.structure import pairs_of
+from cmkit.training.refolding import refold
+
+
+def refolded(*rows, weights=None):
+    codes = np.array([encode(row) for row in rows])
+    return refold(codes, np.array(weights or [1.0] * len(rows)), np.arange(codes.shape[1]))
+
+
+def test_the_cloverleaf_is_found(example_data):
+    family = prepare_family(next(read_alignments(example_data / "trna.sto")), BuildSettings())
+    assert set(refold(family.codes, family.weights, family.columns)) == set(pairs_of(family.tree.partners))
+
+
+@pytest.mark.parametrize("odd", ["-" * 20, "N" * 20, "~" * 12 + "CGCUCCAA", "-" * 19 + "A"])
+def test_a_row_that_cannot_fold_does_no_harm(odd):
+    rows = "AAGGAGCGGAAACGCUCCAA", "AAGCAGGGGAAACCCUGCAA", "AACGUGCGGAAACGCACGAA"
+    assert refolded(*rows, odd) == tuple((2 + at, 17 - at) for at in range(6))
+
+
+def test_a_row_without_weight_has_no_say():
+    assert refolded("A" * 20, "AAGGAGCGGAAACGCUCCAA", weights=[1.0, 0.0]) == ()
+
+
+def test_two_columns_have_no_pairs():
+    assert refolded("GC", "AU") == ()
