@@ -1,4 +1,4 @@
-"""The family as it is known so far: the query's rows, which never move, and the members that are aligned to them."""
+"""The family as it is known so far: the query's rows, and the members that are aligned to them."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cmkit.aligning.layout import Row, fixed_rows
-from cmkit.alphabet import ANY
+from cmkit.alphabet import ANY, decode, encode
 from cmkit.building.builder import assemble_model
 from cmkit.building.columns import code_matrix, filled_columns, is_residue, marked_columns
 from cmkit.building.covariation import infer_structure
@@ -16,15 +16,22 @@ from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import position_weights
 from cmkit.dp.tables import Ends
 from cmkit.iterating.query import Query
+from cmkit.iterating.sites import Site
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.model.cm import Model, Parameters
 from cmkit.model.tree import tree_from_pairs
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import partners_of
-from cmkit.training.aligners import best_rows, lay_out_family, with_missing_ends
+from cmkit.training.aligners import WHOLE, best_rows, lay_out_family, with_missing_ends
+from cmkit.training.consensus import Comparisons
+from cmkit.training.refolding import MOST_COLUMNS, best_pairs, refold, weighed_table
 
 #: How often the members are aligned in a round, each time to the model of the alignment before.
 _STEPS = 2
+#: With this many members, a query that may move is aligned to them.
+_MOVERS = 8
+#: How many members start a fresh alignment with the query.
+_NEAREST = 11
 #: The least share of the weight that the query has, however many members there are.
 _QUERY_SHARE = 0.05
 #: The chance that a member's flank goes on for another residue.
@@ -39,6 +46,8 @@ class Member(NamedTuple):
 
     sequence: Sequence
     ends: Ends
+    #: Where it lies, as long as it is on trial: trained on, though no model has yet included it.
+    trial: Site | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +61,70 @@ class Draft:
     @classmethod
     def of(cls, query: Query) -> "Draft":
         rows = list(map(with_missing_ends, query.alignment.rows, query.ends))
-        return _draft(query, [], replace(query.alignment, rows=rows), query.columns, query.columns)
+        return _draft(query, [], replace(query.alignment, rows=rows), query.columns, query.columns, is_refolded=True)
+
+    @property
+    def on_trial(self) -> int:
+        return sum(member.trial is not None for member in self.members)
 
     def query_rows(self) -> list[Row]:
         """In the positions of the model."""
         given, count = self.query.alignment, len(self.query.ends)
         return list(fixed_rows(replace(given, rows=self.family.alignment.rows[:count]), self.family.columns))
 
-    def trained_on(self, members: list[Member], cpu: int | None) -> "Draft":
+    def trained_on(self, members: list[Member], cpu: int | None, steps: int = _STEPS) -> "Draft":
         draft, sequences, ends = self, [own.sequence for own in members], [own.ends for own in members]
-        for _ in range(_STEPS):
-            model = draft.for_flanked()
+        query = self.query
+        for step in range(1, steps + 1):
+            model, first = draft.for_flanked(), draft.query_rows()
             rows = [_without_flanks(row, model.length) for row in best_rows(model, sequences, ends, cpu)]
-            alignment = lay_out_family(model, draft.query_rows() + rows, self.query.ends + ends)
+            is_moved = query.may_move and len(draft.members) >= _MOVERS
+            if is_moved:
+                first = best_rows(draft.without_first_row(), [first[0].sequence], query.ends, cpu)
+            alignment = lay_out_family(model, first + rows, query.ends + ends)
             columns = marked_columns(alignment)
-            draft = _draft(self.query, members, alignment, columns, columns[draft.own])
+            own = np.flatnonzero(is_residue(encode(alignment.rows[0]))) if is_moved else columns[draft.own]
+            draft = _draft(query, members, alignment, columns, own, is_refolded=step == steps)
         return draft
+
+    def without(self, numbers: list[int]) -> "Draft":
+        """The other members, as they are aligned. Their columns and pairs are chosen anew."""
+        members = [member for at, member in enumerate(self.members) if at not in numbers]
+        if not members:
+            return Draft.of(self.query)
+        given, columns = self.family.alignment, self.family.columns
+        rows = np.delete(np.arange(len(given.rows)), np.array(numbers, dtype=np.int64) + len(self.query.ends))
+        alignment = Alignment([given.names[row] for row in rows], [given.rows[row] for row in rows])
+        return _draft(self.query, members, alignment, columns, columns[self.own], is_refolded=False)
+
+    def reconsidered(self, cpu: int | None) -> "Draft":
+        """The same alignment, with the best structure that can be had.
+
+        An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
+        afresh, from the query's nearest relatives, and the two alignments have an equal say in the query's pairs.
+        """
+        family = self.family
+        if self.query.structure or not self.members or len(family.columns) > MOST_COLUMNS:
+            return self
+        table = weighed_table(family.codes, family.weights, family.columns)
+        if self.query.may_move and len(self.members) >= _MOVERS:
+            other = self._of_nearest(cpu).trained_on(self.members, cpu, steps=1)
+            second = weighed_table(other.family.codes, other.family.weights, other.family.columns)
+            own = np.ix_(self.own, self.own)
+            table[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
+        tree = tree_from_pairs(partners_of(best_pairs(table), len(family.columns)))
+        return replace(self, family=replace(family, tree=tree))
+
+    def _of_nearest(self, cpu: int | None) -> "Draft":
+        """The query and the whole members that are most like it, aligned without a model."""
+        codes = self.family.codes
+        shared = ((codes[1:] == codes[0]) & is_residue(codes[0])).sum(axis=1)
+        nearest = [at for at in np.argsort(-shared, kind="stable").tolist() if self.members[at].ends == WHOLE]
+        rows = codes[[0, *(at + 1 for at in nearest[:_NEAREST])]]
+        aligned = Comparisons([row[is_residue(row)] for row in rows], cpu).align(list(range(len(rows))))
+        alignment = Alignment([self.family.alignment.names[0]] * len(rows), list(map(decode, aligned)))
+        own = np.flatnonzero(is_residue(aligned[0]))
+        return _draft(self.query, [self.members[at] for at in nearest[:_NEAREST]], alignment, own, own, True)
 
     def for_flanked(self) -> Parameters:
         """The model that members are aligned to. Their flanks cost little, and the same on either side."""
@@ -97,7 +154,9 @@ def _without_flanks(row: Row, length: int) -> Row:
     return Row(Sequence(row.sequence.name, row.sequence.codes[inside]), row.slots[inside]) if inside.any() else row
 
 
-def _draft(query: Query, members: list[Member], alignment: Alignment, before: Indices, own: Indices) -> Draft:
+def _draft(
+    query: Query, members: list[Member], alignment: Alignment, before: Indices, own: Indices, is_refolded: bool
+) -> Draft:
     """Choose columns and pairs. `before` are the columns that were aligned to, and `own` the query's among them."""
     codes = code_matrix(alignment)
     weights = _weights(position_weights(codes[:, before]), len(query.ends))
@@ -110,7 +169,8 @@ def _draft(query: Query, members: list[Member], alignment: Alignment, before: In
     if query.structure:
         pairs, knots = (tuple((int(positions[i]), int(positions[j])) for i, j in kind) for kind in query.structure)
     else:
-        pairs, knots = infer_structure(codes[:, columns], weights), ()
+        pairs = refold(codes, weights, columns) if is_refolded else infer_structure(codes[:, columns], weights)
+        knots = ()
     family = Family(alignment, codes, weights, columns, tree_from_pairs(partners_of(pairs, len(columns))), knots)
     return Draft(query, members, family, positions)
 

@@ -22,7 +22,7 @@ from cmkit.model.consensus import consensus_letters
 from cmkit.model.sampling import sample
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Pairs, pairs_of
-from cmkit.training.aligners import marked_ends
+from cmkit.training.aligners import WHOLE, marked_ends
 
 logger = logging.getLogger("cmkit")
 
@@ -45,6 +45,11 @@ class Query:
     shown: int
     #: What the first round searches with, if the query is a model.
     model: Model | None
+
+    @property
+    def may_move(self) -> bool:
+        """Whether it is one whole sequence that no given structure and no mask ties to its columns."""
+        return self.ends == [WHOLE] and self.structure is None and not self.is_masked.any()
 
 
 def prepare_query(given: Model | Alignment, name: str, settings: IterateSettings) -> Query:

@@ -1,4 +1,4 @@
-"""Which of the included hits are trained on.
+"""Which of the hits that score enough are trained on.
 
 A hit to one part of the query may be of another family, such as the tRNA or the Alu element that the query overlaps.
 Training on such hits would turn the model into theirs, so a member must match the query from end to end.
@@ -29,6 +29,10 @@ logger = logging.getLogger("cmkit")
 _WHOLE_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
 #: Of its two ends, each this share of the query, the weaker must be worth the second share of the stronger.
 _END_SHARE, _LEAST_BALANCE = 0.4, 0.2
+#: Lopsided hits are many from this number and this share on, and partial ones at this multiple of the balanced ones.
+_MANY_LOPSIDED, _MANY_SHARE, _MANY_PARTIAL = 10, 0.25, 10
+#: Among so many, each end of a member must be worth this many times the score of inclusion.
+_CONVINCING = 2
 #: A partial hit is whole too if what lies beyond it fits the model this much better than it does in reverse.
 _EXTENSION_BITS = 4.0
 #: This many partial hits or more are judged together, by their median, since some would pass by chance.
@@ -57,14 +61,15 @@ def choose(draft: Draft, hits: list[Hit], cpu: int | None) -> Choice:
         [own[at] for at in diverse([hit.codes for hit in own], _most(draft), beside)]
         for own, beside in ((whole, known), (partial, []))
     )
-    refused = _lopsided(draft, chosen, cpu)
+    refused = _lopsided(draft, chosen, len(partial), cpu)
     return Choice([hit for hit in whole if hit not in refused], [hit for hit in chosen if hit not in refused], doubtful)
 
 
-def _lopsided(draft: Draft, hits: list[Hit], cpu: int | None) -> set[Hit]:
+def _lopsided(draft: Draft, hits: list[Hit], partial: int, cpu: int | None) -> set[Hit]:
     """Those whose score comes from one end. Unrelated residues cost little, so a parse may take them in.
 
-    What an end is worth is what the hit loses when that end is reversed.
+    What an end is worth is what the hit loses when that end is reversed. Of many hits to one end, up to half look
+    balanced by chance. So where such hits, or the `partial` ones, are many, both ends must be there and be convincing.
     """
     uncut = [hit for hit in hits if not (hit.cut_5 or hit.cut_3)]
     if not uncut or draft.query.is_masked.all():
@@ -72,13 +77,19 @@ def _lopsided(draft: Draft, hits: list[Hit], cpu: int | None) -> set[Hit]:
     aligner = Aligner(uncut[0].model, local=True, truncated=False, tau=1e-4)
     borders = np.quantile(draft.own[~draft.query.is_masked], [_END_SHARE, 1 - _END_SHARE])
 
-    def is_lopsided(hit: Hit) -> bool:
+    def worths_of(hit: Hit) -> list[float]:
         first, last = np.interp(borders, [hit.model_start, hit.model_end], [0, len(hit.codes)]).astype(np.int64)
         bits = aligner.inside_bits(hit.codes)
-        worths = [bits - aligner.inside_bits(_reversed(hit.codes, end)) for end in (slice(first), slice(last, None))]
-        return min(worths) < _LEAST_BALANCE * max(worths)
+        return [bits - aligner.inside_bits(_reversed(hit.codes, end)) for end in (slice(first), slice(last, None))]
 
-    return set(compress(uncut, ordered_map(is_lopsided, uncut, cpu)))
+    weaker, stronger = np.sort(list(ordered_map(worths_of, uncut, cpu))).T
+    is_lopsided = weaker < _LEAST_BALANCE * stronger
+    balanced = int((~is_lopsided).sum())
+    if is_lopsided.sum() >= max(_MANY_LOPSIDED, _MANY_SHARE * len(uncut)) or partial >= _MANY_PARTIAL * max(
+        balanced, 3
+    ):
+        return set(hits) - set(compress(uncut, ~is_lopsided & (weaker >= _CONVINCING * uncut[0].inclusion_bits)))
+    return set(compress(uncut, is_lopsided))
 
 
 def _reversed(codes: Codes, part: slice) -> Codes:
@@ -117,7 +128,8 @@ def extend(draft: Draft, hits: list[Hit], sites: list[Site], cpu: int | None) ->
 
 def member_of(hit: Hit, site: Site) -> Member:
     ends = Ends(truncated_5=hit.cut_5, truncated_3=hit.cut_3)
-    return Member(Sequence(hit.target.name, site.around(hit, _FLANK).codes if ends == WHOLE else hit.codes), ends)
+    sequence = Sequence(hit.target.name, site.around(hit, _FLANK).codes if ends == WHOLE else hit.codes)
+    return Member(sequence, ends, None if hit.included else site)
 
 
 def thinned(draft: Draft, recruits: list[Member]) -> list[Member]:
@@ -135,7 +147,7 @@ def warn_of_drift(draft: Draft, model: Model, included: list[Hit]) -> None:
     """Given the last round's model and the hits that it includes."""
     sample = included[:: len(included) // _SAMPLE + 1]
     whole, partial = _by_extent(draft, sample)
-    if len(partial) + len(_lopsided(draft, whole, 0)) >= max(len(sample) / 2, 3):
+    if len(partial) + len(_lopsided(draft, whole, len(partial), 0)) >= max(len(sample) / 2, 3):
         spans = [(hit.model_start, hit.model_end) for hit in partial]
         start, end = draft.own.searchsorted(np.median(spans or [(0, 0)], axis=0))
         logger.warning(

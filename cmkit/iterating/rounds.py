@@ -1,35 +1,36 @@
 """The rounds of one query: search, and train on what is included, until nothing new is.
 
-The first round searches all the targets and keeps a pool of the sites that came near to being included. A later round
-searches the pool, and all the targets only if the pool has nothing new. So every run ends with a full pass.
+A full pass searches all the targets, and keeps a pool of the sites that came near to being included. A later round
+searches the pool, and all the targets only if the pool has nothing new. So every result is that of a full pass.
+
+A model of one subfamily leaves the next just short of inclusion. So a near miss is trained on too, but on trial: it is
+in the last model only if a model that leaves it out includes it.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 from cmkit.calibration.lines import calibrate
-from cmkit.chunks import Chunk
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
 from cmkit.iterating.draft import Draft, Member
+from cmkit.iterating.pool import MOST_SITES, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
 from cmkit.model.cm import Model
-from cmkit.model.evalues import score_of_e_value
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit, Result
-from cmkit.searching.planning import calibration_for
 
 logger = logging.getLogger("cmkit")
 
-#: The first pass keeps what chance gives once in this many residues, but no more sites than the second number.
-_POOL_SPACING, _POOL_SITES = 500_000, 20_000
-#: The effort of calibrating a model, where cmbuild's is 1: to search all the targets, and to search the pool.
-_EFFORT, _POOL_EFFORT = 0.3, 0.05
-#: The factor on the effective number of sequences, for the second search of the pool.
-_SHARPENING = 2.5
+#: The effort of calibrating a model for a full pass, where cmbuild's is 1.
+_EFFORT = 0.3
+#: If more than this share of the members fail their trial, they stay for one full pass, which may find what they lack.
+_SCOUTING_SHARE = 0.2
+#: Old hits that only now prove whole are worth another full pass if they add this share to the members.
+_LATE_SHARE = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,9 +54,13 @@ class State:
     draft: Draft
     rounds: tuple[Round, ...] = ()
     pool: list[Site] = field(default_factory=list)
-    #: What has been included, and the part of it that was found whole, which has nothing more to offer.
+    #: What has been included, and what was found whole and has nothing more to offer.
     included: Places = field(default_factory=Places)
     settled: Places = field(default_factory=Places)
+    #: Whether the draft has had a full pass that found nothing to train on.
+    is_spent: bool = False
+    #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
+    fallback: "State | None" = None
     #: Of the last round, once it is done.
     result: Result | None = None
 
@@ -66,82 +71,76 @@ class Rounds:
     settings: IterateSettings
     progress: Callable[[float], object]
 
-    @property
-    def _space(self) -> float:
-        given = self.settings.search_space_mb
-        return given * 1e6 if given else self.targets.residues * len(self.settings.strands)
+    @cached_property
+    def _pooling(self) -> Pooling:
+        return Pooling(self.settings, self.targets.residues * len(self.settings.strands))
 
     def after(self, state: State) -> State:
         """Run one round."""
-        draft, number, cpu = state.draft, len(state.rounds) + 1, self.settings.cpu
-        is_last = number == self.settings.rounds
-        model = (draft.query.model if number == 1 else None) or draft.model()
+        draft, is_last = state.draft, len(state.rounds) + 1 == self.settings.rounds
+        model = (None if state.rounds else draft.query.model) or draft.model()
         self.settings.report.check(Digest(model))
 
-        for own in _blurred_and_sharp(draft, model) if state.pool and not is_last else ():
-            sites = self._search_pool(calibrate(own, effort=_POOL_EFFORT, cpu=cpu), state.pool)
+        is_closed = is_last or state.is_spent
+        for sites in self._pooling.searches(draft, model, state.pool) if state.pool and not is_closed else ():
             hits = one_for_each_place(list(sites))
-            after, recruits = self._admit(state, hits, partial(_looked_up, sites))
+            after, recruits = self._admit(state, hits, [], partial(_looked_up, sites))
             if recruits:
-                new = len(state.included.outside(hits))
+                new = len(state.included.outside([hit for hit in hits if hit.included]))
                 return self._trained(_counted(after, model, state.rounds[-1].hits + new, new, False), recruits)
 
-        model = model if model.calibrations else calibrate(model, effort=_EFFORT, cpu=cpu)
-        result = self._search_all(model, loosely=number == 1 and not is_last)
+        failed = self._pooling.failures(draft)
+        if draft.on_trial:
+            logger.info("%s: %d of %d hits on trial pass", model.name, draft.on_trial - len(failed), draft.on_trial)
+        members = [own if at in failed else own._replace(trial=None) for at, own in enumerate(draft.members)]
+        fallback = state.fallback if len(failed) == draft.on_trial else None
+        draft = replace(draft, members=members)
+        if failed and (is_closed or len(failed) <= _SCOUTING_SHARE * len(members)):
+            if fallback:
+                logger.info("%s: the result is that of round %d", model.name, len(fallback.rounds))
+                return _ended(fallback)
+            draft = draft.without(failed)
+        if state.rounds:
+            draft = draft.reconsidered(self.settings.cpu)
+            model = draft.model()
+        return self._after_full_pass(replace(state, draft=draft, fallback=fallback), model, is_last)
+
+    def _after_full_pass(self, state: State, model: Model, is_last: bool) -> State:
+        settings = self.settings
+        model = model if model.calibrations else calibrate(model, effort=_EFFORT, cpu=settings.cpu)
+        least = self._pooling.least(model)
+        if not is_last and (bits := least.trial if state.rounds else least.pool) < least.report:
+            settings = settings.with_scores(bits, least.include)
+        (result,) = Engine([Digest(model)], settings, self.progress).by_model(self.targets.read())
         hits = one_for_each_place(result.hits)
+        good = [hit for hit in hits if hit.included or hit.score_bits >= least.trial]
+        near = [hit for hit in hits if not hit.included and hit.score_bits < least.trial]
+        after, recruits = (state, []) if is_last else self._admit(state, good, near, self._cut_out)
         included = [hit for hit in hits if hit.included]
-        after, recruits = (state, []) if is_last else self._admit(state, hits, self._cut_out, with_near_misses=True)
         new = len(state.included.outside(included))
         after = _counted(after, model, len(included), new, True)
-        if recruits:
-            return self._trained(after, recruits)
-        if is_last and new and number > 1:
+        if not new and sum(not own.trial for own in recruits) < _LATE_SHARE * len(state.draft.members):
+            recruits = [own for own in recruits if own.trial]
+        if is_last and new and state.rounds:
             logger.warning("%s: the last round still had new hits; more rounds (-N) may find more.", model.name)
-        recruiting.warn_of_drift(draft, model, included)
-        least_bits, _ = self._least_bits(model)
-        result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least_bits])
-        return replace(after, pool=[], result=result)
-
-    def _least_bits(self, model: Model) -> tuple[float, float]:
-        """Of a hit that is reported, and of one that is included too."""
-        digest, thresholds = Digest(model), (self.settings.report, self.settings.include)
-        calibration = calibration_for(digest, self.settings)
-        report, include = (own.least_bits(digest, calibration, self._space) for own in thresholds)
-        return report, max(report, include)
-
-    def _search_all(self, model: Model, loosely: bool) -> Result:
-        settings = self.settings
-        if loosely:
-            spacing = max(_POOL_SPACING, self.targets.residues * len(settings.strands) / _POOL_SITES)
-            report_bits, include_bits = self._least_bits(model)
-            pool_bits = score_of_e_value(calibration_for(Digest(model), settings), 1, spacing)
-            settings = _with_scores(settings, min(report_bits, pool_bits), include_bits)
-        return Engine([Digest(model)], settings, self.progress).by_model(self.targets.read())[0]
-
-    def _search_pool(self, model: Model, pool: list[Site]) -> dict[Hit, Site]:
-        """The hits that would be included in a search of all the targets, each with the site that holds it."""
-        _, bits = self._least_bits(model)
-        settings = replace(_with_scores(self.settings, bits, bits), strand=1, truncated=False, alignments=False)
-        if settings.has_hmm_filters:
-            settings = replace(settings, preset="mid", sensitivity=None)
-        chunks = (Chunk(str(at), "", site.codes, True, True) for at, site in enumerate(pool))
-        (result,) = Engine([Digest(model)], replace(settings, search_space_mb=None, scheduler=None)).by_model(chunks)
-        return {(site := pool[hit.target.number]).on_target(hit): site for hit in result.hits}
+        if state.draft.on_trial:
+            return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
+        result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least.report])
+        end = State(after.draft, after.rounds, result=result)
+        return self._trained(replace(after, fallback=end), recruits) if recruits else _ended(end)
 
     def _cut_out(self, hits: list[Hit]) -> list[Site]:
         return cut_out(self.targets.read(), hits, 20 + hits[0].model.length // 4) if hits else []
 
     def _admit(
-        self, state: State, hits: list[Hit], sites_of: Callable[[list[Hit]], list[Site]], with_near_misses: bool = False
+        self, state: State, hits: list[Hit], near: list[Hit], sites_of: Callable[[list[Hit]], list[Site]]
     ) -> tuple[State, list[Member]]:
-        """Take note of some hits, best first, and return those that bring something new to train on."""
-        open_hits = state.settled.outside(hits)
-        whole, chosen, doubtful = recruiting.choose(
-            state.draft, [hit for hit in open_hits if hit.included], self.settings.cpu
-        )
+        """Take note of some hits, best first, and return those that bring something new. The `near` ones are pooled."""
+        whole, chosen, doubtful = recruiting.choose(state.draft, state.settled.outside(hits), self.settings.cpu)
+        included = state.included.with_(hit for hit in hits if hit.included)
         if not (chosen or doubtful):
-            return replace(state, included=state.included.with_(hit for hit in hits if hit.included)), []
-        near = [hit for hit in open_hits if not hit.included][:_POOL_SITES] if with_near_misses else []
+            return replace(state, included=included), []
+        near = state.settled.outside(near)[:MOST_SITES]
         wanted = chosen + doubtful + near
         sites = dict(zip(wanted, sites_of(wanted), strict=True))
         passed = recruiting.extend(state.draft, doubtful, [sites[hit] for hit in doubtful], self.settings.cpu)
@@ -149,28 +148,17 @@ class Rounds:
         settled = state.settled.with_(whole + extended)
         fresh = settled.outside(doubtful + near)
         pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
-        included = state.included.with_(hit for hit in hits if hit.included)
         recruits = [recruiting.member_of(hit, sites[hit]) for hit in chosen + extended]
-        return replace(state, pool=pool[:_POOL_SITES], included=included, settled=settled), recruits
+        return replace(state, pool=pool[:MOST_SITES], included=included, settled=settled), recruits
 
     def _trained(self, state: State, recruits: list[Member]) -> State:
-        members = recruiting.thinned(state.draft, recruits)
-        return replace(state, draft=state.draft.trained_on(members, self.settings.cpu))
-
-
-def _blurred_and_sharp(draft: Draft, model: Model) -> Iterator[Model]:
-    """A model that is open to remote relatives may give a near one too few bits, so the pool gets a second try."""
-    yield model
-    yield draft.model(effective=_SHARPENING * model.effective_sequences)
+        draft = state.draft.trained_on(recruiting.thinned(state.draft, recruits), self.settings.cpu)
+        fallback = state.fallback if all(own.trial for own in recruits) else None
+        return replace(state, draft=draft, is_spent=False, fallback=fallback)
 
 
 def _looked_up(sites: dict[Hit, Site], hits: list[Hit]) -> list[Site]:
     return [sites[hit] for hit in hits]
-
-
-def _with_scores(settings: IterateSettings, report_bits: float, include_bits: float) -> IterateSettings:
-    unset = replace(settings, e_value=None, include_e_value=None, cutoff=None)
-    return replace(unset, score_bits=report_bits, include_score_bits=include_bits)
 
 
 def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> State:
@@ -179,3 +167,10 @@ def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> 
     message = "%s, round %d (%s): %d hits, %d new, %d pairs"
     logger.info(message, model.name, len(rounds), where, hits, new, model.pair_count)
     return replace(state, rounds=rounds)
+
+
+def _ended(state: State) -> State:
+    assert state.result and isinstance(state.result.query, Model)
+    included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
+    recruiting.warn_of_drift(state.draft, state.result.query, included)
+    return state

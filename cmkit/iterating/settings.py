@@ -1,6 +1,6 @@
 """Every option of an iterated search, declared once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Literal
 
@@ -30,3 +30,8 @@ class IterateOptions(SearchOptions):
 @dataclass(frozen=True, kw_only=True)
 class IterateSettings(IterateOptions, SearchSettings):
     """With the options that only the command has."""
+
+    def with_scores(self, report_bits: float, include_bits: float) -> "IterateSettings":
+        """With these two thresholds in place of any others."""
+        unset = replace(self, e_value=None, include_e_value=None, cutoff=None)
+        return replace(unset, score_bits=report_bits, include_score_bits=include_bits)

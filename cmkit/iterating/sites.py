@@ -16,6 +16,9 @@ from cmkit.searching.hits import Hit, Target
 
 #: All targets are laid on one line, this far apart.
 _TARGET_SPACING = 1 << 33
+#: Hits to neighbouring RNAs may overlap by one part in this many. More is one RNA matched twice, as when its
+#: terminator matches on the other strand.
+_MARGIN_PARTS = 12
 
 
 class Database(NamedTuple):
@@ -87,11 +90,16 @@ def _spans(places: Iterable[Hit | Site]) -> Indices:
     return rows[:, :1] * _TARGET_SPACING + rows[:, 1:]
 
 
+def _cores(places: list[Place]) -> tuple[Indices, Indices]:
+    """The starts and the ends of what no other RNA may share: nearly all of a hit, and the middle of a site."""
+    starts, ends = _spans(places).T
+    margins = (ends - starts - 1) // np.array([2 if isinstance(own, Site) else _MARGIN_PARTS for own in places], int)
+    return starts + margins, ends - margins
+
+
 def one_for_each_place(hits: list[Hit]) -> list[Hit]:
     """Best first, and none that a better one overlaps. A structure also matches its own other strand, less well."""
-    spans = _spans(hits)
-    quarters = (spans[:, 1] - spans[:, 0]) // 4
-    return [hits[at] for at in best_apart(spans[:, 0] + quarters, spans[:, 1] - quarters, [h.score_bits for h in hits])]
+    return [hits[at] for at in best_apart(*_cores(hits), [hit.score_bits for hit in hits])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +112,7 @@ class Places:
         return Places(np.unique(np.vstack((self.spans, _spans(places))), axis=0))
 
     def outside(self, places: list[Place]) -> list[Place]:
-        """Those whose middle is not in the set."""
-        middles = _spans(places).sum(axis=1) // 2
+        """Those whose cores lie clear of the set."""
+        starts, ends = _cores(places)
         reached = np.append(0, np.maximum.accumulate(self.spans[:, 1]))
-        return list(compress(places, reached[self.spans[:, 0].searchsorted(middles, "right")] <= middles))
+        return list(compress(places, reached[self.spans[:, 0].searchsorted(ends)] <= starts))

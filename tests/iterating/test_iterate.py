@@ -10,8 +10,9 @@ import cmkit
 from cmkit import Alignment, InputError, Sequence
 from cmkit.alphabet import decode, encode, reverse_complement
 from cmkit.api.inputs import as_sequences
-from cmkit.iterating import rounds
+from cmkit.iterating import pool, rounds
 from cmkit.iterating.repeats import simple_repeats
+from cmkit.iterating.sites import Places, one_for_each_place
 from cmkit.iterating.thinning import diverse
 from cmkit.structure import pairs_among, pairs_of, parse_structure
 
@@ -22,7 +23,8 @@ LARGE = {"search_space_mb": 1e4, "cpu": 0}
 @pytest.fixture(autouse=True)
 def quick_calibration(monkeypatch):
     calibrate = rounds.calibrate
-    monkeypatch.setattr(rounds, "calibrate", lambda model, effort=1, cpu=0: calibrate(model, effort=0.01, cpu=cpu))
+    for module in (pool, rounds):
+        monkeypatch.setattr(module, "calibrate", lambda model, effort=1, cpu=0: calibrate(model, effort=0.01, cpu=cpu))
 
 
 @pytest.fixture(scope="module")
@@ -58,8 +60,8 @@ def summary(hits):
 def test_one_trna_finds_the_others_and_their_cloverleaf(trusted, trnas):
     genome = genome_of(trnas[1:])
     (found,) = cmkit.iterate(Sequence("query", trnas[0]), genome, **LARGE)
-    first, *middle, last = found.rounds
-    assert first.hits < 25 and 34 <= last.hits <= 36 and last.is_full and not all(own.is_full for own in middle)
+    first, *_, last = found.rounds
+    assert first.hits < 25 and 34 <= last.hits <= 36 and last.is_full
     assert summary(found.hits) == summary(cmkit.search(found.model, genome, **LARGE))
     alignment = found.alignment
     assert alignment.names[0] == found.model.name == "query" and len(alignment.rows) > last.hits
@@ -68,6 +70,39 @@ def test_one_trna_finds_the_others_and_their_cloverleaf(trusted, trnas):
     )
     assert np.array_equal(np.flatnonzero(is_query)[[0, -1]], np.flatnonzero(is_consensus)[[0, -1]])
     assert len(pairs_of_first_row(alignment)[0] ^ pairs_of_first_row(trusted)[0]) <= 2
+
+
+def test_hits_on_trial_lead_a_stalled_query_to_its_family(trnas):
+    query, genome, huge = Sequence("query", trnas[0]), genome_of(trnas[1:]), {"search_space_mb": 1e9, "cpu": 0}
+    (found,) = cmkit.iterate(query, genome, **huge)
+    (stalled,) = cmkit.iterate(query, genome, include_score_bits=found.hits[0].inclusion_bits, **huge)
+    assert found.rounds[-1].hits >= 25 and stalled.rounds[-1].hits <= found.rounds[-1].hits - 5
+
+
+def test_a_hit_on_trial_cannot_include_itself(trnas, caplog):
+    caplog.set_level(logging.INFO, "cmkit")
+    query, rng = Sequence("query", trnas[0]), np.random.default_rng(1)
+    genome = genome_of([decode(np.where(rng.random(len(query)) < 0.35, query.codes ^ 2, query.codes))])
+    (first,) = cmkit.iterate(query, genome, rounds=1, **LARGE)
+    space = {"search_space_mb": 1e4 * 1.0 / first.hits[0].e_value, "cpu": 0}  # so that its E-value is 1
+    (found,) = cmkit.iterate(query, genome, **space)
+    assert "0 of 1 hits on trial pass" in caplog.text
+    assert [own.hits for own in found.rounds] == [0] and found.model.sequence_count == 1
+    assert found.hits[0].e_value == pytest.approx(1)
+
+
+def test_middle_rounds_search_the_pool_alone(trnas):
+    (found,) = cmkit.iterate(Sequence("query", trnas[0]), genome_of(trnas[1:]), include_e_value=1e-14, cpu=0)
+    first, *middle, last = found.rounds
+    assert first.is_full and last.is_full and not all(own.is_full for own in middle) and last.hits > first.hits
+
+
+def test_a_hit_on_the_other_strand_of_an_rnas_end_is_the_same_place(trnas):
+    (found,) = cmkit.iterate(Sequence("query", trnas[0]), genome_of(trnas[:1]), rounds=1, cpu=0)
+    rna = replace(found.hits[0], start=100, end=250)
+    terminator, neighbour = (replace(rna, start=at, end=at + 150, strand=-1, score_bits=20) for at in (210, 245))
+    assert one_for_each_place([rna, terminator, neighbour]) == [rna, neighbour]
+    assert Places().with_([rna]).outside([terminator, neighbour]) == [neighbour]
 
 
 def test_a_given_structure_stays_unless_it_is_to_be_inferred(trnas):
@@ -190,3 +225,11 @@ def test_a_hit_that_spans_the_query_but_owes_its_score_to_one_end_is_not_trained
     query = Sequence("chimera", random_letters(90, 97) + trnas[0])
     (found,) = cmkit.iterate(query, genome_of([trnas[0]]), local=False, cpu=0)
     assert found.hits[0].included and found.hits[0].model_start == 0 and found.model.sequence_count == 1
+
+
+def test_of_many_copies_of_an_element_none_is_whole_by_chance():
+    rng, element = np.random.default_rng(1), encode(random_letters(36, 96))
+    copies = [decode(np.where(rng.random(36) < 0.1, element ^ 2, element)) for _ in range(60)]
+    query = Sequence("chimera", random_letters(60, 97) + decode(element))
+    (found,) = cmkit.iterate(query, genome_of(copies), rounds=2, cpu=0)
+    assert found.rounds[-1].hits > 40 and found.model.sequence_count == 1

@@ -1,0 +1,89 @@
+"""Searching a few sites in place of all the targets, with the thresholds of a search of them all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cmkit.calibration.lines import calibrate
+from cmkit.chunks import Chunk
+from cmkit.filters.digest import Digest
+from cmkit.iterating.draft import Draft
+from cmkit.iterating.settings import IterateSettings
+from cmkit.iterating.sites import Site
+from cmkit.model.cm import Model
+from cmkit.model.evalues import score_of_e_value
+from cmkit.searching.engine import Engine
+from cmkit.searching.hits import Hit
+from cmkit.searching.planning import calibration_for
+
+#: The pool keeps what chance gives once in this many residues, but no more sites than the second number.
+_SPACING, MOST_SITES = 500_000, 20_000
+#: A hit goes on trial if its E-value in the targets' true size is at most this many times that of inclusion.
+_LENIENCY = 10
+#: The effort of calibrating a model, where cmbuild's is 1.
+_EFFORT = 0.05
+#: The factor on the effective number of sequences, for the second search.
+_SHARPENING = 2.5
+#: The members on trial are left out in this many turns.
+_FOLDS = 4
+
+
+class Least(NamedTuple):
+    """The least scores, in bits, at which a hit of one model is reported, included, put on trial and pooled."""
+
+    report: float
+    include: float
+    trial: float
+    pool: float
+
+
+@dataclass(frozen=True)
+class Pooling:
+    settings: IterateSettings
+    #: Of all the targets, on the strands that are searched.
+    residues: int
+
+    def least(self, model: Model) -> Least:
+        settings, digest = self.settings, Digest(model)
+        calibration, thresholds = calibration_for(digest, settings), (settings.report, settings.include)
+        space = settings.search_space_mb * 1e6 if settings.search_space_mb else self.residues
+        report, include = (own.least_bits(digest, calibration, space) for own in thresholds)
+        include = trial = max(report, include)
+        if all(own.score_bits is None and own.cutoff is None for own in thresholds):
+            e_value = _LENIENCY * min(own.e_value for own in thresholds)
+            trial = min(score_of_e_value(calibration, min(e_value, 1), self.residues), include)
+        pool = score_of_e_value(calibration, 1, max(_SPACING, self.residues / MOST_SITES))
+        return Least(report, include, trial, min(pool, trial))
+
+    def searches(self, draft: Draft, model: Model, sites: list[Site]) -> Iterator[dict[Hit, Site]]:
+        """The hits that are good for a trial at least, each with its site: of the draft's model, and of a sharper one.
+
+        A model that is open to remote relatives may give a near one too few bits.
+        """
+        yield self._search(model, sites)
+        yield self._search(draft.model(effective=_SHARPENING * model.effective_sequences), sites)
+
+    def failures(self, draft: Draft) -> list[int]:
+        """The numbers of the members on trial that a model of the others does not include."""
+        tried = {at: member.trial for at, member in enumerate(draft.members) if member.trial}
+        failed = []
+        for first in range(min(_FOLDS, len(tried))):
+            fold = list(tried)[first::_FOLDS]
+            others = draft.without(fold)
+            for found in self.searches(others, others.model(), [tried[at] for at in fold]):
+                fold = [at for at in fold if not any(hit.included and site is tried[at] for hit, site in found.items())]
+                if not fold:
+                    break
+            failed += fold
+        return failed
+
+    def _search(self, model: Model, sites: list[Site]) -> dict[Hit, Site]:
+        model = calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
+        least = self.least(model)
+        settings = replace(self.settings.with_scores(least.trial, least.include), search_space_mb=None, scheduler=None)
+        settings = replace(settings, strand=1, truncated=False, alignments=False)
+        if settings.has_hmm_filters:
+            settings = replace(settings, preset="mid", sensitivity=None)
+        chunks = (Chunk(str(at), "", site.codes, True, True) for at, site in enumerate(sites))
+        (result,) = Engine([Digest(model)], settings).by_model(chunks)
+        return {(site := sites[hit.target.number]).on_target(hit): site for hit in result.hits}
