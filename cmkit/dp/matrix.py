@@ -18,16 +18,20 @@ from cmkit.model.parse import Parse
 
 _NO_FLOATS = np.empty((0, 0))
 _NO_INDICES = np.empty(0, dtype=np.int64)
+#: Short odds reach 25 bits lower.
+_LEAST_SHORT_BITS = -100
 _MARGIN_CODES, _COMMON_CODES = bytes([GAP] * MARGIN), bytes([0, 1, 2, 3, GAP])
 
 
 @lru_cache(maxsize=512)
 def _end_loops(dtype: np.dtype, length: int, loop_bits: float) -> Any:
     """`Problem.loops` for scores."""
-    loops = np.full((3, length + 2 * MARGIN), -np.inf, dtype=dtype)
+    loops = np.full((3, length + 2 * MARGIN), -np.inf)
     loops[BY_LENGTH, MARGIN:] = np.arange(length + MARGIN) * loop_bits
     loops[[BY_START, BY_END], MARGIN : MARGIN + length + 1] = 0
-    return np.exp2(loops) if dtype == np.float64 else loops
+    if dtype == np.float32:
+        return loops.astype(dtype)
+    return np.exp2(loops) if dtype == np.float64 else np.exp2(loops).astype(np.float32).view(dtype)
 
 
 class Results(NamedTuple):
@@ -35,6 +39,8 @@ class Results(NamedTuple):
 
     total_bits: Floats
     best: Floats
+    #: False if short odds overflowed.
+    is_valid: bool
 
 
 class Posterior(NamedTuple):
@@ -103,22 +109,36 @@ class Matrix:
         composition = np.zeros((length + 1 if omega else 0, 4))
         if omega:
             np.cumsum(SHARES[self.codes], axis=0, out=composition[1:])
-        if problem.cells.dtype == np.float64 and tables.tilt_bits:
+        if problem.cells.dtype != np.float32 and tables.tilt_bits:
             begin_bits = begin_bits - tables.tilt_bits * length
-        results = Results(np.empty(4 if totals else 0), np.empty((length + 1, 5)))
+        results = np.empty(4 if totals else 0), np.empty((length + 1, 5))
         may_stop = tables.local or any(self.ends[2:])
         where = (begin_bits, self.ends.from_start, self.ends.to_end, may_stop, mode, float(floor_bits), only_best)
         root = Root(*where, composition, np.log2(tables.model.null), float(omega), *results)
-        fill(problem, root, self._scratch(problem))
-        return results
+        return Results(*results, fill(problem, root, self._scratch(problem)))
 
-    def best_parses(self, *, cyk: bool, floor_bits: float, only_best: bool = False, omega: float = 0.0) -> Floats:
-        """For each end position, the best parse from a single entry state, as `Root.best` describes it."""
-        problem = self._problem(self.tables.bits if cyk else self.tables.odds, keep=False)
-        found = self._fill(
-            problem, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega
-        )
-        return found.best
+    def best_parses(
+        self, *, cyk: bool, floor_bits: float, only_best: bool = False, omega: float = 0.0, is_modest: bool = False
+    ) -> Floats:
+        """For each end position, the best parse from a single entry state, as `Root.best` describes it.
+
+        If the scores are likely to be modest, Inside first tries short odds, which take half the time.
+        """
+
+        def found_with(values: Values) -> Results:
+            problem = self._problem(values, keep=False)
+            return self._fill(
+                problem, self.begin_bits, totals=False, floor_bits=floor_bits, only_best=only_best, omega=omega
+            )
+
+        tables = self.tables
+        if cyk:
+            return found_with(tables.bits).best
+        # A local end is an alternative to any part of a parse, so a part that scores far less does not matter.
+        cannot_underflow = tables.local_end_bits(len(self.codes)) > _LEAST_SHORT_BITS
+        if is_modest and cannot_underflow and (found := found_with(tables.short_odds)).is_valid:
+            return found.best
+        return found_with(tables.odds).best
 
     def inside_bits(self) -> Floats:
         """The sum over all parses of each mode."""

@@ -71,6 +71,14 @@ class Tables:
         loops = model.transitions[inserts, 0] * (model.emissions[inserts, :4] / model.null).max(axis=1)
         return -float(np.log2(max(loops.max(), 2**model.end_loop_bits if self.local else 0.5)))
 
+    def local_end_bits(self, length: int) -> float:
+        """What a local end of this many residues scores; minus infinity if the model has none."""
+        return self._end_bits + length * self.model.end_loop_bits
+
+    @cached_property
+    def _end_bits(self) -> float:
+        return float(to_bits(self.configuration.ends.max()))
+
     @cached_property
     def _exact_bits(self) -> Values:
         model = self.model
@@ -93,6 +101,12 @@ class Tables:
         """For Inside and Outside, tilted."""
         (weights, singles, pairs, loop_bits), tilt = self._exact_bits, self.tilt_bits
         return Values(np.exp2(weights), np.exp2(singles + tilt), np.exp2(pairs + 2 * tilt), min(loop_bits + tilt, 0))
+
+    @cached_property
+    def short_odds(self) -> Values:
+        """For Inside where scores are small: see `kernels.runtime.semiring`."""
+        weights, singles, pairs = (odds.astype(np.float32).view(np.int32) for odds in self.odds[:3])
+        return Values(weights, singles, pairs, self.odds.loop_bits)
 
     @cached_property
     def accuracy(self) -> Values:
@@ -138,7 +152,8 @@ class Tables:
         values[1:-1, bands.EXIT] = exit_mass / max(length - 1, 1) / max(1 - exit_mass, 1e-9)
         jump_at, jump_to, slots = self._jumps
         jump_odds, loop_odds = float(self.configuration.ends.max()), 2**model.end_loop_bits * tilt
-        return bands.BandHmm(values, jump_at, jump_to, jump_odds, loop_odds, slots, self._shares)
+        line_count = max(int(slots.max()) + 1, bands.SLOTS)
+        return bands.BandHmm(values, jump_at, jump_to, jump_odds, loop_odds, slots, line_count, self._shares)
 
     @cached_property
     def _shares(self) -> Floats:

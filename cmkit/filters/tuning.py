@@ -180,6 +180,8 @@ VAGUE_WIDTH = 256
 CYK_P_VALUE = 2e-4
 #: An envelope skips the CYK filter if the HMM alone scores this many bits more than is asked.
 SURE_BITS = 12.0
+#: Below this score of the HMM, that of the covariance model seldom outgrows short odds.
+MODEST_BITS = 85
 #: How far a draft may fall short of the least score that is wanted, and how far the final hit may reach beyond it.
 DRAFT_SLACK_BITS, DRAFT_SLACK_RESIDUES = 3.0, 24
 #: Under --anytrunc, a hit is tried with the ends that HMM bands of each of these tail losses give it.

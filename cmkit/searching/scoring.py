@@ -143,7 +143,7 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
 
     # A draft of the score. One that no widening could make a wanted hit is at most part of one.
     matrix = region.matrix(draft)
-    best = _best_parses(query, matrix, least_bits - tuning.DRAFT_SLACK_BITS)
+    best = _best_parses(region, matrix, least_bits - tuning.DRAFT_SLACK_BITS)
     stops, before = _ends_reaching(best, least_bits - tuning.DRAFT_SLACK_BITS), best[:, BITS].max()
     if not is_expected and (not len(stops) or before < min_bits - tuning.WIDENING_GAIN_BITS):
         return _candidates(region, matrix, best, least_bits)
@@ -152,7 +152,7 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
     slack = tuning.DRAFT_SLACK_RESIDUES
     if not is_expected and before < promising:
         bands = bands.clip(int(best[stops, START].min()) - slack, stops[-1] + slack)
-    best = _best_parses(query, matrix := region.matrix(bands), least_bits)
+    best = _best_parses(region, matrix := region.matrix(bands), least_bits)
 
     # A score that grew with the bands was pressing against them, and may be still.
     for tau in tuning.WIDER_TAUS:
@@ -162,7 +162,7 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
         )
         if not is_pressing or (wider := region.widened(tau)) is None:
             break
-        before, matrix, best = bits, wider, _best_parses(query, wider, least_bits)
+        before, matrix, best = bits, wider, _best_parses(region, wider, least_bits)
     return _candidates(region, matrix, best, least_bits)
 
 
@@ -237,9 +237,10 @@ def _least_cyk_bits(query: Query) -> float:
     return score_of_p_value(calibration, query.settings.p_values.get("F6", tuning.CYK_P_VALUE))
 
 
-def _best_parses(query: Query, matrix: Matrix, floor_bits: float) -> Floats:
+def _best_parses(region: Region, matrix: Matrix, floor_bits: float) -> Floats:
+    query, is_modest = region.query, region.hmm_bits < tuning.MODEST_BITS
     omega = query.model.null3_omega if query.settings.null3 else 0.0
-    return matrix.best_parses(cyk=query.settings.cyk, floor_bits=floor_bits, omega=omega)
+    return matrix.best_parses(cyk=query.settings.cyk, floor_bits=floor_bits, omega=omega, is_modest=is_modest)
 
 
 def _screening_bands(posteriors: HmmPosteriors, tau: float) -> Indices:

@@ -46,8 +46,9 @@ class BandHmm(NamedTuple):
     jump_to: Indices
     jump_odds: float
     loop_odds: float
-    #: [boundaries]: the line in which jumps to each boundary wait, or -1.
+    #: [boundaries]: the line in which jumps to each boundary wait, or -1; and the number of lines.
     slots: Indices
+    line_count: int
     #: [18, 4]: each residue code shared among the bases.
     shares: Floats
 
@@ -193,7 +194,7 @@ def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_b
 
 
 @lean_kernel
-def fill_posteriors(
+def fill_backward(
     hmm: BandHmm,
     codes: NDArray[np.uint8],
     from_start: bool,
@@ -202,17 +203,24 @@ def fill_posteriors(
     rows: Floats,
     scales: Indices,
 ) -> float:
-    """Run Backward and Forward, and return the sequence's score in bits.
+    """Run Backward, and return the sequence's score in bits.
 
     With width = length + 1 rounded up to a multiple of 4, plus 4: rows is [boundaries, 2, width], lines is
-    [SLOTS + slots, width] and scales is [boundaries]. rows[g, 0] is left holding what `trim_bands` needs.
+    [line_count, width] and scales is [boundaries].
     """
     mode = set_float_mode(FLUSH_DENORMALS)
     _set_lines(hmm, codes, from_start, to_end, lines)
     total_bits = _backward(hmm, lines, rows, scales)
-    _forward(hmm, lines, rows, scales, total_bits)
     set_float_mode(mode)
     return total_bits
+
+
+@lean_kernel
+def fill_posteriors(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
+    """Run Forward over what `fill_backward` left. rows[g, 0] is left holding what `trim_bands` needs."""
+    mode = set_float_mode(FLUSH_DENORMALS)
+    _forward(hmm, lines, rows, scales, total_bits)
+    set_float_mode(mode)
 
 
 @inline

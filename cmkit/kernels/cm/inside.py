@@ -29,12 +29,26 @@ from cmkit.kernels.cm.matrix import (
 from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.codes import MODE_J, MODE_L, MODE_T, B, E
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
-from cmkit.kernels.runtime.semiring import either_bits, exponent_of, holds_odds, lanes, plus, to_bits, zero
-from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, lane_max, lane_sum, load, peek, set_float_mode, splat
+from cmkit.kernels.runtime.semiring import (
+    as_number,
+    either_bits,
+    exponent_of,
+    from_bits,
+    has_scale,
+    holds_odds,
+    lane_plus,
+    lanes,
+    plus,
+    to_bits,
+    zero,
+)
+from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, lane_max, load, peek, set_float_mode, splat
 
 #: Scales put the greatest odds of a rectangle near 2 ** HEADROOM. Products of two still fit in a float64, and
 #: cells 1,300 bits below the greatest are not lost.
 HEADROOM = 300
+#: Short odds below this cannot have overflowed on the way.
+_SHORT_CEILING = 2.0**110
 #: Columns of `Root.best`.
 BITS, BIAS, START, STATE, MODE = range(5)
 ANY_MODE = -1
@@ -82,12 +96,7 @@ def _offer(root: Root, bits: float, v: int, mode: int, i: int, j: int) -> None:
 
 
 @inline
-def _stored_floor(cells: Any, bits: float, scale: int) -> float:
-    return np.exp2(bits - scale) if holds_odds(cells) else bits
-
-
-@inline
-def _enter_whole(problem: Problem, root: Root, v: int, floor: float) -> Any:
+def _enter_whole(problem: Problem, root: Root, v: int, floor: Any) -> Any:
     """Offer a state's cells of mode J that reach `floor`, which is in their own units. Returns the sum of all."""
     layout, cells, step = problem.layout, problem.cells, lanes(problem.cells)
     total, sums = zero(cells), splat(zero(cells))
@@ -103,7 +112,7 @@ def _enter_whole(problem: Problem, root: Root, v: int, floor: float) -> Any:
                     total = plus(total, value)
                     if value >= floor:
                         _offer(root, to_bits(cells, value, layout[v, SCALE]) + root.begin_bits[v], v, MODE_J, i, stop)
-    return total if root.to_end else lane_sum(sums) if holds_odds(cells) else lane_max(sums)
+    return total if root.to_end else lane_plus(sums)
 
 
 @helper
@@ -111,7 +120,7 @@ def _enter(problem: Problem, root: Root, v: int, floor_bits: float) -> None:
     """Add the parses that begin at a state to the results."""
     layout, cells, length = problem.layout, problem.cells, problem.length
     begin, scale = root.begin_bits[v], layout[v, SCALE]
-    floor = _stored_floor(cells, floor_bits - begin, scale)
+    floor = from_bits(cells, floor_bits - begin, scale)
     for mode in range(max(root.mode, 0), 4 if root.mode == ANY_MODE else root.mode + 1):
         total = zero(cells)
         if mode == MODE_J:
@@ -148,9 +157,10 @@ def _choose_scale(problem: Problem, v: int, may_stop: bool) -> int:
 
 
 @lean_kernel
-def fill(problem: Problem, root: Root, scratch: Any) -> None:
-    """Run Inside (float64) or CYK (float32) over the matrix of `problem`, and set the results in `root`.
+def fill(problem: Problem, root: Root, scratch: Any) -> bool:
+    """Run Inside (odds) or CYK (bits) over the matrix of `problem`, and set the results in `root`.
 
+    It returns False, and no results, if short odds grow too large.
     It takes O(n ** 2) for each state and O(n ** 3) for each bifurcation, where n is the width of the bands.
     """
     mode = set_float_mode(FLUSH_DENORMALS)
@@ -161,7 +171,7 @@ def fill(problem: Problem, root: Root, scratch: Any) -> None:
         root.best[j, BITS], root.best[j, MODE] = -np.inf, MODE_T
     for v in range(len(layout) - 1, -1, -1):
         kind, opens = problem.states[v, TYPE], problem.states[v, IS_LAST]
-        if not holds_odds(cells):
+        if not has_scale(cells):
             layout[v, SCALE] = 0
         else:
             layout[v, SCALE] = _choose_scale(problem, v, root.may_stop) if opens else layout[v + 1, SCALE]
@@ -174,7 +184,10 @@ def fill(problem: Problem, root: Root, scratch: Any) -> None:
         for side in range(2):
             if layout[v, D1 + side]:
                 peak = max(peak, fill_marginal(problem, v, side))
-        exponent = exponent_of(peak) + layout[v, SCALE]
+        if holds_odds(cells) and not has_scale(cells) and as_number(peak) > _SHORT_CEILING:
+            set_float_mode(mode)
+            return False
+        exponent = exponent_of(as_number(peak)) + layout[v, SCALE]
         layout[v, PEAK] = exponent if opens else max(exponent, layout[v + 1, PEAK])
         if root.begin_bits[v] > -np.inf:
             peak_bits = to_bits(cells, peak, layout[v, SCALE]) + root.begin_bits[v]
@@ -184,3 +197,4 @@ def fill(problem: Problem, root: Root, scratch: Any) -> None:
                     for j in range(problem.length if root.to_end else 0, len(root.best)):
                         floor_bits = max(floor_bits, root.best[j, BITS] - 1e-3)
     set_float_mode(mode)
+    return True

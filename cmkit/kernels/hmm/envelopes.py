@@ -8,6 +8,9 @@ from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.hmm.forward import total_bits
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows, put
 from cmkit.kernels.runtime.jit import helper, kernel
+from cmkit.kernels.runtime.vector import peek
+
+_TINY = 2.0**-500
 
 
 @helper
@@ -17,13 +20,18 @@ def _count_hits(forward: Singles, backward: Singles, prior: float, begun: Floats
     The chance that no hit spans a boundary is the forward total times the backward total there, over the whole.
     """
     residues = len(forward)
-    begun[0] = ended[0] = log_between = 0.0
-    between = 1.0
+    begun[0] = ended[0] = 0.0
+    # Deep in a strong hit that chance is too small to hold, so it is kept as `scaled` times _TINY ** depth.
+    between, scaled, depth = 1.0, 1.0, 0
     for residue in range(residues):
-        ending, beginning = prior * forward[residue], prior * backward[residues - 1 - residue]
+        ending, beginning = prior * peek(forward, residue), prior * peek(backward, residues - 1 - residue)
         begun[residue + 1] = begun[residue] + between * beginning / (1 + beginning)
-        log_between = min(log_between + np.log((1 + ending) / (1 + beginning)), 0.0)
-        between = np.exp(log_between)
+        scaled *= (1 + ending) / (1 + beginning)
+        if scaled < _TINY:
+            scaled, depth = scaled / _TINY, depth + 1
+        elif scaled > 1:
+            scaled, depth = (scaled * _TINY, depth - 1) if depth else (1.0, 0)
+        between = 0.0 if depth else scaled
         ended[residue + 1] = ended[residue] + between * ending / (1 + ending)
 
 

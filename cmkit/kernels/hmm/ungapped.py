@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from cmkit.kernels.arrays import Indices
 from cmkit.kernels.hmm.lanes import FLOOR, Bytes, doubled
 from cmkit.kernels.hmm.windows import put
-from cmkit.kernels.runtime.byte_vector import load_like, lookup, lowest_lane, prefetch, twice
+from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, prefetch
 from cmkit.kernels.runtime.jit import helper, inline, kernel, lean_kernel
 from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, maximum, peek, poke, splat
+from cmkit.kernels.runtime.wide import load_like, splat_wide
 
 #: int64[n, 3]: the RESIDUE and the COLUMN at which a good segment ends, and its CHUNK.
 Seeds = NDArray[np.int64]
@@ -149,7 +150,7 @@ def good_diagonals_wide(
     table: Bytes, pairs: Bytes, margin: int, row: int, threshold: int, good: Indices
 ) -> tuple[int, int]:
     """The same for 64 lanes."""
-    floor, limit = twice(splat(np.int8(FLOOR))), twice(splat(np.int8(FLOOR + threshold - 1)))
+    floor, limit = splat_wide(np.int8(FLOOR)), splat_wide(np.int8(FLOOR + threshold - 1))
     return _good_diagonals(table, pairs, margin, row, floor, limit, good)
 
 

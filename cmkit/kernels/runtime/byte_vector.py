@@ -3,7 +3,7 @@
 from typing import Any
 
 from cmkit.kernels.runtime.lazy import Target, Vector, intrinsic, ir, types
-from cmkit.kernels.runtime.vector import _address, _broadcast, call_llvm, i32, shuffle
+from cmkit.kernels.runtime.vector import address, broadcast, call_llvm, i32, shuffle
 
 
 def _bytes(count: int) -> Any:
@@ -31,11 +31,10 @@ def _portable_lookup(builder: Any, table: Any, indexes: Any) -> Any:
 @intrinsic
 def lookup(_: Any, array: Any, offset: Any, indexes: Any) -> Any:
     """Replace each byte of `indexes` by that one of the 16 bytes at `offset`, or by 0 if its top bit is set."""
-    count = indexes.lanes * indexes.dtype.bitwidth // 8
-    vector = Vector(array.dtype, 8 * count)
+    count, vector = indexes.bits // 8, Vector(array.dtype, indexes.bits)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, 128 // array.dtype.bitwidth)
+        pointer = address(context, builder, signature, arguments, 128 // array.dtype.bitwidth)
         table = builder.load(builder.bitcast(pointer, _bytes(16).as_pointer()), align=1)
         chosen = builder.bitcast(arguments[2], _bytes(count))
         width = min(64 if Target.has("AVX512VBMI") else 32 if Target.has("AVX2") else 16, count)
@@ -52,33 +51,14 @@ def lookup(_: Any, array: Any, offset: Any, indexes: Any) -> Any:
 
 
 @intrinsic
-def twice(_: Any, vector: Any) -> Any:
-    """A vector of 512 bits with this one in each half. Where registers are narrower, LLVM splits it."""
-    return Vector(vector.dtype, 512)(vector), lambda context, builder, signature, values: _joined(
-        builder, [values[0]] * 2
-    )
-
-
-@intrinsic
-def load_like(_: Any, array: Any, offset: Any, like: Any) -> Any:
-    """The vector that starts at `offset`, as wide as `like`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, like.lanes)
-        return builder.load(builder.bitcast(pointer, arguments[2].type.as_pointer()), align=1)
-
-    return like(array, types.intp, like), generate
-
-
-@intrinsic
 def repeat(_: Any, array: Any, offset: Any) -> Any:
     """The four bytes at `offset`, eight times over. Unlike a splat of one byte, this costs no more than a load."""
     vector = Vector(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, vector.lanes // 8)
+        pointer = address(context, builder, signature, arguments, vector.lanes // 8)
         word = builder.load(builder.bitcast(pointer, ir.IntType(32).as_pointer()), align=1)
-        return builder.bitcast(_broadcast(builder, word, 8), context.get_value_type(vector))
+        return builder.bitcast(broadcast(builder, word, 8), context.get_value_type(vector))
 
     return vector(array, types.intp), generate
 
@@ -109,7 +89,7 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Start to bring an element into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.bitcast(_address(context, builder, signature, arguments, 1), ir.IntType(8).as_pointer())
+        pointer = builder.bitcast(address(context, builder, signature, arguments, 1), ir.IntType(8).as_pointer())
         call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, i32(0), i32(3), i32(1)])
 
     return types.void(array, types.intp), generate

@@ -28,7 +28,7 @@ cgutils: Any = _Module("numba.core.cgutils")
 
 
 def Vector(dtype: Any, bits: int = 256) -> Any:
-    """numba's type for a vector of this element type. It has `dtype`, `lanes`, `is_float` and `suffix`."""
+    """numba's type for a vector of this element type. It has `dtype`, `bits`, `lanes`, `is_float` and `suffix`."""
     from cmkit.kernels.runtime.compiler.vector_type import VectorType
 
     return VectorType(dtype, bits)

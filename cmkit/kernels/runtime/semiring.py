@@ -1,7 +1,9 @@
 """Arithmetic that lets one recursion be both Inside and CYK. The element type chooses which.
 
-float64 holds odds, and adds up alternatives. float32 holds bits, and takes the best alternative. The operations
-take scalars or vectors; `zero`, `one`, `lanes` and `holds_odds` take any array of the type.
+float64 holds odds, and adds up alternatives. float32 holds bits, and takes the best alternative. int32 holds short
+odds: float32 odds under another name, which have twice the lanes of float64 but no scale. They are never negative,
+so they compare as the integers do. The operations take scalars or vectors; those that need only a type take any array
+of it.
 """
 
 from typing import Any
@@ -10,16 +12,34 @@ import numpy as np
 
 from cmkit.kernels.runtime.jit import inline
 from cmkit.kernels.runtime.lazy import intrinsic, ir, types
-from cmkit.kernels.runtime.vector import call_llvm, fma, shuffle, splat
+from cmkit.kernels.runtime.vector import call_llvm, fma, reduction, shuffle, splat
+
+_SHORT_ONE = int(np.float32(1).view(np.int32))
+
+
+def _element(value_type: Any) -> Any:
+    return getattr(value_type, "dtype", value_type)
 
 
 def _is_odds(value_type: Any) -> bool:
-    return bool(getattr(value_type, "dtype", value_type) == types.float64)
+    return bool(_element(value_type) != types.float32)
+
+
+def _as_floats(builder: Any, value: Any) -> Any:
+    """Short odds as what they are. Other values stay."""
+    if isinstance(value.type, ir.VectorType):
+        is_short = isinstance(value.type.element, ir.IntType)
+        return builder.bitcast(value, ir.VectorType(ir.FloatType(), value.type.count)) if is_short else value
+    return builder.bitcast(value, ir.FloatType()) if isinstance(value.type, ir.IntType) else value
+
+
+def _on_floats(builder: Any, operation: Any, values: Any) -> Any:
+    return builder.bitcast(operation(*(_as_floats(builder, value) for value in values)), values[0].type)
 
 
 def _plus(builder: Any, value_type: Any, left: Any, right: Any) -> Any:
     if _is_odds(value_type):
-        return builder.fadd(left, right)
+        return _on_floats(builder, builder.fadd, (left, right))
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
@@ -30,59 +50,96 @@ def plus(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def lane_plus(_: Any, vector: Any) -> Any:
+    """Any of a vector's lanes."""
+    return reduction(vector, lambda builder, left, right: _plus(builder, vector, left, right))
+
+
+@intrinsic
 def times(_: Any, left: Any, right: Any) -> Any:
     """Both of two events."""
-    operation = "fmul" if _is_odds(left) else "fadd"
-    return left(left, left), lambda context, builder, signature, values: getattr(builder, operation)(*values)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _on_floats(builder, builder.fmul if _is_odds(left) else builder.fadd, values)
+
+    return left(left, left), generate
 
 
 @intrinsic
 def times_plus(_: Any, left: Any, right: Any, other: Any) -> Any:
     """plus(times(left, right), other)."""
+    suffix = (f"v{left.lanes}" if hasattr(left, "lanes") else "") + f"f{_element(left).bitwidth}"
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if _is_odds(left):
-            suffix = getattr(left, "suffix", "f64")
-            return call_llvm(builder, f"llvm.fmuladd.{suffix}", values[0].type, values)
+            return _on_floats(
+                builder, lambda *odds: call_llvm(builder, f"llvm.fmuladd.{suffix}", odds[0].type, odds), values
+            )
         return _plus(builder, left, builder.fadd(*values[:2]), values[2])
 
     return left(left, left, left), generate
 
 
-def _constant(array: Any, result: Any, for_odds: float, for_bits: float) -> Any:
-    value = for_odds if _is_odds(array) else for_bits
+def _constant(array: Any, result: Any, for_odds: float, for_short_odds: float, for_bits: float) -> Any:
+    value = {types.float64: for_odds, types.int32: for_short_odds, types.float32: for_bits}[array.dtype]
     return result(array), lambda context, builder, signature, values: context.get_constant(result, value)
 
 
 @intrinsic
 def zero(_: Any, array: Any) -> Any:
     """The value of what cannot happen."""
-    return _constant(array, array.dtype, 0.0, -np.inf)
+    return _constant(array, array.dtype, 0.0, 0, -np.inf)
 
 
 @intrinsic
 def one(_: Any, array: Any) -> Any:
     """The value of what costs nothing."""
-    return _constant(array, array.dtype, 1.0, 0.0)
+    return _constant(array, array.dtype, 1.0, _SHORT_ONE, 0.0)
 
 
 @intrinsic
 def lanes(_: Any, array: Any) -> Any:
-    return _constant(array, types.int64, 4, 8)
+    return _constant(array, types.int64, 4, 8, 8)
 
 
 @intrinsic
 def holds_odds(_: Any, array: Any) -> Any:
-    return _constant(array, types.boolean, True, False)
+    return _constant(array, types.boolean, True, True, False)
+
+
+@intrinsic
+def has_scale(_: Any, array: Any) -> Any:
+    return _constant(array, types.boolean, True, False, False)
+
+
+@intrinsic
+def as_number(_: Any, value: Any) -> Any:
+    """The odds or the bits that a scalar holds, as a float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(_as_floats(builder, values[0]), ir.DoubleType())
+
+    return types.float64(value), generate
+
+
+@intrinsic
+def as_value(_: Any, array: Any, number: Any) -> Any:
+    """The scalar that holds these odds or bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rounded = values[1] if array.dtype == types.float64 else builder.fptrunc(values[1], ir.FloatType())
+        return builder.bitcast(rounded, context.get_value_type(array.dtype))
+
+    return array.dtype(array, types.float64), generate
 
 
 @intrinsic
 def power_of_two(_: Any, array: Any, exponent: Any) -> Any:
-    """The factor that changes the scale of odds, 0 if it is too small to hold. Bits have no scale, so `one`."""
+    """The factor that changes the scale of odds, 0 if it is too small to hold. Without a scale, `one`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not _is_odds(array):
-            return context.get_constant(array.dtype, 0.0)
+        if array.dtype != types.float64:
+            return context.get_constant(array.dtype, _SHORT_ONE if _is_odds(array) else 0.0)
         word = values[1].type
         biased = call_llvm(builder, "llvm.smax.i64", word, [builder.add(values[1], word(1023)), word(0)])
         biased = call_llvm(builder, "llvm.smin.i64", word, [biased, word(2046)])
@@ -150,7 +207,12 @@ def opaque(_: Any, index: Any) -> Any:
 @inline
 def to_bits(array: Any, value: Any, scale: int) -> float:
     """The bits of a value of this array that is stored in units of 2 ** scale."""
-    return np.log2(np.float64(value)) + scale if holds_odds(array) else np.float64(value)
+    return np.log2(as_number(value)) + scale if holds_odds(array) else as_number(value)
+
+
+@inline
+def from_bits(array: Any, bits: float, scale: int) -> Any:
+    return as_value(array, np.exp2(bits - scale) if holds_odds(array) else bits)
 
 
 @inline

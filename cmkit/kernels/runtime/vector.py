@@ -29,7 +29,7 @@ def call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> Any:
+def address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> Any:
     """A pointer to `lanes` elements of the array in the first argument, at the offset in the second."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -39,22 +39,27 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     return builder.gep(array.data, [offset], inbounds=True)
 
 
-def _broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, i32(0))
     return shuffle(builder, first, empty, [0] * lanes)
+
+
+def loading(vector: Any) -> Any:
+    """The code that loads this type of vector from the array in the first argument, at the offset in the second."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = address(context, builder, signature, arguments, vector.lanes)
+        return builder.load(builder.bitcast(pointer, context.get_value_type(vector).as_pointer()), align=1)
+
+    return generate
 
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     """The vector that starts at `offset`."""
     vector = Vector(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, vector.lanes)
-        return builder.load(builder.bitcast(pointer, context.get_value_type(vector).as_pointer()), align=1)
-
-    return vector(array, types.intp), generate
+    return vector(array, types.intp), loading(vector)
 
 
 @intrinsic
@@ -62,10 +67,10 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector from `offset` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _address(context, builder, signature, arguments, vector.lanes)
+        pointer = address(context, builder, signature, arguments, vector.lanes)
         builder.store(arguments[2], builder.bitcast(pointer, arguments[2].type.as_pointer()), align=1)
 
-    return types.void(array, types.intp, Vector(array.dtype)), generate
+    return types.void(array, types.intp, Vector(array.dtype, vector.bits)), generate
 
 
 @intrinsic
@@ -73,7 +78,7 @@ def peek(_: Any, array: Any, offset: Any) -> Any:
     """One element, without the test for a negative index that `array[offset]` pays for."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, 1))
+        return builder.load(address(context, builder, signature, arguments, 1))
 
     return array.dtype(array, types.intp), generate
 
@@ -83,7 +88,7 @@ def poke(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write one element, as `peek` reads one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, 1))
+        builder.store(arguments[2], address(context, builder, signature, arguments, 1))
 
     return types.void(array, types.intp, array.dtype), generate
 
@@ -92,7 +97,7 @@ def poke(_: Any, array: Any, offset: Any, value: Any) -> Any:
 def splat(_: Any, scalar: Any) -> Any:
     """A scalar in every lane."""
     vector = Vector(scalar)
-    return vector(scalar), lambda context, builder, signature, values: _broadcast(builder, values[0], vector.lanes)
+    return vector(scalar), lambda context, builder, signature, values: broadcast(builder, values[0], vector.lanes)
 
 
 @intrinsic
@@ -171,7 +176,9 @@ def add_saturating(_: Any, left: Any, right: Any) -> Any:
     return left(left, left), generate
 
 
-def _reduction(vector: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
+def reduction(vector: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """The signature and the code of an intrinsic that combines all lanes."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, width = arguments[0], vector.lanes
         while width > 1:
@@ -185,13 +192,13 @@ def _reduction(vector: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
 @intrinsic
 def lane_sum(_: Any, vector: Any) -> Any:
     """The sum of all lanes."""
-    return _reduction(vector, lambda builder, a, b: builder.fadd(a, b) if vector.is_float else builder.add(a, b))
+    return reduction(vector, lambda builder, a, b: builder.fadd(a, b) if vector.is_float else builder.add(a, b))
 
 
 @intrinsic
 def lane_max(_: Any, vector: Any) -> Any:
     """The greatest lane."""
-    return _reduction(vector, lambda builder, a, b: builder.select(_is_greater(builder, vector, a, b), a, b))
+    return reduction(vector, lambda builder, a, b: builder.select(_is_greater(builder, vector, a, b), a, b))
 
 
 @intrinsic

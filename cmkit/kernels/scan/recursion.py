@@ -30,8 +30,8 @@ from cmkit.kernels.runtime.vector import (
     store,
     where_greater,
 )
+from cmkit.kernels.runtime.wide import WIDE, load_wide, splat_wide
 from cmkit.kernels.scan.semirings import Semiring, better, gather, pick, times
-from cmkit.kernels.scan.wide import WIDE, load_wide, splat_wide, store_wide
 
 LANES = 8
 #: The columns of a tile.
@@ -233,34 +233,32 @@ def _run_rows(
             if above_pair:
                 below = (a, b, load_wide(planes, 2 * plane + cell + j), load_wide(planes, 3 * plane + cell + j))
             if is_paired:
-                store_wide(planes, LONE_L * plane + cell + j, _emit(semiring, work, last, LONE_L, j, left + j))
-                store_wide(planes, LONE_R * plane + cell + j, _emit(semiring, work, last, LONE_R, j - 1, j))
+                store(planes, LONE_L * plane + cell + j, _emit(semiring, work, last, LONE_L, j, left + j))
+                store(planes, LONE_R * plane + cell + j, _emit(semiring, work, last, LONE_R, j - 1, j))
                 score = _emit(semiring, work, second_last, MAIN, j - 1, j)
             else:
                 score = _emit(semiring, work, last, MAIN, j - on_right, own + j)
-            store_wide(planes, MAIN * plane + cell + j, score)
+            store(planes, MAIN * plane + cell + j, score)
             peak = better(semiring, peak, score)
             a = _emit(semiring, work, last, INSERT, j - on_right, own + j)
             inserts = (a, _emit(semiring, work, last, INSERT_R, j - 1, j) if is_paired else a)
 
             at = own_links + 6 * SILENT
             u = _to(semiring, silent_start, links, at + SILENT, below[SILENT])
-            store_wide(
-                planes, cell + j, _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
-            )
+            store(planes, cell + j, _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair))
             at = own_links + 6 * MAIN
             u = _to(semiring, main_start, links, at + SILENT, below[SILENT])
             u = _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
-            store_wide(recent, now + MAIN * ROW_ROOM + j, u)
+            store(recent, now + MAIN * ROW_ROOM + j, u)
             for state in range(LONE_L if is_paired else INSERT, INSERT + 1):
                 at = own_links + 6 * state
                 u = _skipping(semiring, links, at, below)
                 u = _sum_transitions(semiring, u, links, at, below, inserts, is_paired, above_pair)
-                store_wide(recent, now + state * ROW_ROOM + j, u)
+                store(recent, now + state * ROW_ROOM + j, u)
             if is_paired:
                 at = own_links + 6 * INSERT_R
                 u = _onward(semiring, _skipping(semiring, links, at, below), links, at, below, above_pair)
-                store_wide(recent, now + INSERT_R * ROW_ROOM + j, _to(semiring, u, links, at + INSERT_R, inserts[1]))
+                store(recent, now + INSERT_R * ROW_ROOM + j, _to(semiring, u, links, at + INSERT_R, inserts[1]))
         if is_paired or on_right:
             _hand_on(recent, now + MAIN * ROW_ROOM, carried, carry + 3 * d)
             _hand_on(recent, now + (INSERT_R if is_paired else INSERT) * ROW_ROOM, carried, carry + 3 * d + 1)

@@ -1,8 +1,8 @@
 """The three arithmetics (semirings) that the scan's one recursion runs in, on vectors of float32.
 
 A semiring is passed as a value whose type selects the code, so each is compiled by itself and only when first used.
-The banded kernels' `runtime.semiring` cannot serve here: it tells odds from bits by the element type, and the scan is
-twice as fast for keeping its odds in float32 too.
+The banded kernels' `runtime.semiring` cannot serve here: it tells its arithmetics apart by the element type, and has
+none that sums in bits.
 """
 
 from typing import Any, NamedTuple

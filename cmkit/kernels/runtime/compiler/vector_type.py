@@ -10,7 +10,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 class VectorType(types.Type):
     def __init__(self, dtype: Any, bits: int) -> None:
-        self.dtype = dtype
+        self.dtype, self.bits = dtype, bits
         self.lanes = bits // dtype.bitwidth
         self.is_float = isinstance(dtype, types.Float)
         super().__init__(f"Vector({self.lanes} x {dtype})")

@@ -1,0 +1,47 @@
+"""Vectors of 512 bits, and operations that take their width from another vector, so that one source serves both.
+
+Where registers are narrower, LLVM splits a wide vector, and both halves share each scalar that is loaded.
+"""
+
+from typing import Any
+
+from cmkit.kernels.runtime.lazy import Vector, intrinsic, types
+from cmkit.kernels.runtime.vector import broadcast, loading
+
+#: The lanes of float32.
+WIDE = 16
+
+
+def _splatting(vector: Any) -> Any:
+    return lambda context, builder, signature, values: broadcast(builder, values[0], vector.lanes)
+
+
+@intrinsic
+def load_wide(_: Any, array: Any, offset: Any) -> Any:
+    vector = Vector(array.dtype, 512)
+    return vector(array, types.intp), loading(vector)
+
+
+@intrinsic
+def splat_wide(_: Any, scalar: Any) -> Any:
+    vector = Vector(scalar, 512)
+    return vector(scalar), _splatting(vector)
+
+
+@intrinsic
+def load_like(_: Any, array: Any, offset: Any, like: Any) -> Any:
+    vector = Vector(array.dtype, like.bits)
+    return vector(array, types.intp, like), loading(vector)
+
+
+@intrinsic
+def splat_like(_: Any, scalar: Any, like: Any) -> Any:
+    vector = Vector(scalar, like.bits)
+    return vector(scalar, like), _splatting(vector)
+
+
+@intrinsic
+def lanes_of(_: Any, vector: Any) -> Any:
+    return types.int64(vector), lambda context, builder, signature, values: context.get_constant(
+        types.int64, vector.lanes
+    )
