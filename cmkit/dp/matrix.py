@@ -109,7 +109,7 @@ class Matrix:
         composition = np.zeros((length + 1 if omega else 0, 4))
         if omega:
             np.cumsum(SHARES[self.codes], axis=0, out=composition[1:])
-        if problem.cells.dtype != np.float32 and tables.tilt_bits:
+        if problem.cells.dtype == np.float64 and tables.tilt_bits:
             begin_bits = begin_bits - tables.tilt_bits * length
         results = np.empty(4 if totals else 0), np.empty((length + 1, 5))
         may_stop = tables.local or any(self.ends[2:])

@@ -1,5 +1,6 @@
 """A model as the arrays that the alignment kernels read."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -54,7 +55,7 @@ class Tables:
         self.model, self.local = model, local
         self.configuration = configure(model, local)
         tree = model.tree
-        self.is_pair = tree.state_type == MP
+        self.is_pair, self._emits_one = tree.state_type == MP, among(tree.state_type, (ML, MR, IL, IR))
         place = np.arange(tree.state_count) - tree.node_state[tree.state_node]
         self.states = np.column_stack(
             (
@@ -82,7 +83,8 @@ class Tables:
     @cached_property
     def _exact_bits(self) -> Values:
         model = self.model
-        singles = np.repeat(single_bits(model.emissions[:, :4], model.null)[:, None], 2, axis=1)
+        emitted = np.where(self._emits_one[:, None], model.emissions[:, :4], model.null)
+        singles = single_bits(emitted, model.null)[:, None].repeat(2, axis=1)
         paired = model.emissions[self.is_pair]
         singles[self.is_pair] = half_pair_bits(paired, model.null)
         weights = to_bits(np.column_stack((self.configuration.transitions, self.configuration.ends)))
@@ -104,9 +106,10 @@ class Tables:
 
     @cached_property
     def short_odds(self) -> Values:
-        """For Inside where scores are small: see `kernels.runtime.semiring`."""
-        weights, singles, pairs = (odds.astype(np.float32).view(np.int32) for odds in self.odds[:3])
-        return Values(weights, singles, pairs, self.odds.loop_bits)
+        """For Inside where scores are small, and not tilted: see `kernels.runtime.semiring`."""
+        # numpy's exp of float32 has vector code on more processors than its exp2.
+        weights, singles, pairs = (np.exp(bits * np.float32(math.log(2))).view(np.int32) for bits in self.bits[:3])
+        return Values(weights, singles, pairs, self.bits.loop_bits)
 
     @cached_property
     def accuracy(self) -> Values:

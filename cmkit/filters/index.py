@@ -6,9 +6,8 @@ from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
-from cmkit.filters.profile import UNITS_PER_BIT
 from cmkit.filters.seeds import ungapped_threshold
-from cmkit.kernels.hmm.lanes import FLOOR
+from cmkit.kernels.hmm.lanes import FLOOR, UNITS_PER_BIT
 from cmkit.kernels.hmm.ungapped import Seeds
 from cmkit.kernels.hmm.words import MARGIN, MODEL, WEIGHT, WordIndex, indexed_seeds, list_postings
 

@@ -11,19 +11,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cmkit.alphabet import ANY, GAP, Codes
+from cmkit.alphabet import ANY, GAP, SHARES, Codes
 from cmkit.filters import tuning
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
-from cmkit.kernels.hmm import forward, gapped
+from cmkit.kernels.hmm import forward
+from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
+from cmkit.kernels.hmm.tables import LEAST, fill_ends, fill_forward_table, fill_gapped_table
 from cmkit.kernels.hmm.viterbi import best_path_bits
 from cmkit.model.cm import FilterHMM, Tail
-from cmkit.model.scores import single_bits
 
-#: The resolution of the 8-bit filters. Their range is 255 units.
-UNITS_PER_BIT = 5
-#: No probability is taken to be smaller, so that the kernels' ratios and logarithms stay finite.
-_LEAST = 1e-6
 #: Lifts the odds of strictly glocal alignments of random sequences into the range of float32.
 _BOOST = 2.0**90
 #: For a run of `forward` that needs no inner cells.
@@ -47,9 +44,9 @@ class Profile:
         self.hmm = hmm
         self.length = hmm.length
         #: [length, 18]: match scores by residue code. Inserts score 0.
-        self.match_bits = single_bits(np.maximum(hmm.match[1:], _LEAST), np.full(4, 0.25))
+        self.match_bits = np.log2(np.maximum(hmm.match[1:], LEAST) * 4) @ SHARES.T
         #: [length + 1, 7]: the transitions out of node k, and so into column k.
-        self.transitions = np.clip(hmm.transitions, _LEAST, 1.0)
+        self.transitions = np.minimum(np.maximum(hmm.transitions, LEAST, order="C"), 1.0)
         self._forward_tables: dict[tuple[AlignmentMode, bool], NDArray[np.float32]] = {}
 
     @property
@@ -69,24 +66,15 @@ class Profile:
 
     @cached_property
     def gapped_table(self) -> NDArray[np.int8]:
-        """Each match pays for going on to the next, and each gap pays when it opens for the best way to close."""
-        bits = np.log2(self.transitions[1:])
-        bits[-1], bits[-1, [MM, DM]] = math.log2(_LEAST), 0
-        run = np.cumsum(bits[:, DD]) - bits[:, DD]
-        closing = np.append(np.maximum.accumulate((run + bits[:, DM])[::-1])[::-1] - run, 0)
-        inserting, deleting = bits[:, MI] + bits[:, IM], bits[:, MD] + closing[1:]
-        onward = np.maximum(bits[:, MM], np.maximum(inserting, deleting))
-        table = np.empty((self.length, 32))
-        table[:, :16] = self.match_bits[:, :16] + onward[:, None]
+        table = np.empty((self.length, 32), dtype=np.int8)
+        fill_gapped_table(self.match_bits, self.transitions, table)
         table[:, GAP] = table[:, ANY]
-        for place, gap_bits in (
-            (gapped.INSERT_OPEN, inserting - onward),
-            (gapped.INSERT_EXTEND, np.minimum(bits[:, II], -1 / UNITS_PER_BIT)),
-            (gapped.DELETE_OPEN, deleting - onward),
-            (gapped.DELETE_EXTEND, bits[:, DD] + np.diff(closing)),
-        ):
-            table[:, place : place + 4] = gap_bits[:, None]
-        return _to_units(table)
+        return table
+
+    @cached_property
+    def match_odds(self) -> Floats:
+        """[length, 5]: of the bases, and of any other residue."""
+        return np.exp2(self.match_bits.take((0, 1, 2, 3, ANY), axis=1))
 
     def reach(self, longest: int) -> Indices:
         """[length, 2]: how far a hit of at most `longest` residues may extend before and after each column.
@@ -102,38 +90,29 @@ class Profile:
         return (reach + 8 + 0.05 * longest).astype(np.int64)
 
     @cached_property
-    def local_ends(self) -> EntriesAndExits:
-        """Entries in proportion to how often each column is matched, and exits from any match or deletion."""
-        matched, occupancy = 1.0, []
-        for links in self.transitions[:-1].tolist():
-            matched = matched * (links[MM] + links[MI]) + (1 - matched) * links[DM]
-            occupancy.append(matched)
-        entries = np.array(occupancy) / np.dot(occupancy, np.arange(self.length, 0, -1))
-        after_deletion, exits = 1.0, [1.0]
-        for links in self.transitions[-2:0:-1].tolist():
-            exits.append(1 + links[MD] * after_deletion)
-            after_deletion = 1 + links[DD] * after_deletion
-        return EntriesAndExits(entries, np.array(exits[::-1]))
+    def _ends(self) -> Floats:
+        ends = np.empty((4, self.length))
+        fill_ends(self.transitions, ends)
+        return ends
 
-    @cached_property
+    @property
+    def local_ends(self) -> EntriesAndExits:
+        return EntriesAndExits(self._ends[0], self._ends[1])
+
+    @property
     def glocal_ends(self) -> EntriesAndExits:
-        """Entries and exits by deleting all the columns before or after."""
-        links = self.transitions[:-1]
-        entries = np.cumprod(np.append(links[0, MD], links[1:, DD]))[:-1] * links[1:, DM]
-        exits = np.cumprod(np.append(1, links[:0:-1, DD]))[-2::-1] * links[1:, MD]
-        return EntriesAndExits(np.append(1 - links[0, MD], entries), np.append(exits, 1))
+        return EntriesAndExits(self._ends[2], self._ends[3])
 
     def ends(self, mode: AlignmentMode) -> EntriesAndExits:
         if mode == "local":
             return self.local_ends
-        anywhere = np.full(self.length, 1 / self.length)
         escape = tuning.NEAR_GLOCAL_ESCAPE / self.length
         if mode == "glocal":
             escape = tuning.LONG_ESCAPE if self.hmm.glocal_forward.location < tuning.LONG_BITS else tuning.ESCAPE
-        entries, exits = (weights + escape for weights in self.glocal_ends)
-        return EntriesAndExits(
-            anywhere if mode == "truncated_5" else entries, anywhere if mode == "truncated_3" else exits
-        )
+        ends = self._ends[2:] + escape
+        if mode in ("truncated_5", "truncated_3"):
+            ends[int(mode == "truncated_3")] = 1 / self.length
+        return EntriesAndExits(ends[0], ends[1])
 
     def posterior_tables(self, mode: AlignmentMode) -> tuple[Floats, Floats]:
         """The odds and the transitions that `hit_posteriors` takes."""
@@ -151,25 +130,9 @@ class Profile:
     def make_forward_table(
         self, ends: EntriesAndExits, backwards: bool = False, loop: float = 1.0
     ) -> NDArray[np.float32]:
-        """The states are scaled so that a match leads into a gap, or on, with weight 1.
-
-        loop: what a residue outside the hit would be weighted by.
-        """
-        links = self.transitions[1:-1]
-        onward = np.append(links[:, MM], 1)
-        odds = np.exp2(self.match_bits[:, [0, 1, 2, 3, ANY]]) * onward[:, None] / loop
-        entries, exits = ends.entries, ends.exits / onward
-        opening, closing = links[:, MD] / links[:, MM], links[:, DM]
-        if backwards:
-            odds, links = odds[::-1], links[::-1]
-            entries, exits, opening, closing = exits[::-1], entries[::-1], closing[::-1], opening[::-1]
+        """loop: what a residue outside the hit would be weighted by."""
         table = np.zeros((self.length, forward.WIDTH), dtype=np.float32)
-        table.view(np.uint16)[:, :5] = (odds.astype(np.float32).view(np.uint32) + 0x8000) >> 16
-        table[:, forward.ENTRY], table[:, forward.EXIT] = entries, exits
-        table[:-1, forward.INSERT_CLOSE] = links[:, MI] * links[:, IM] / links[:, MM] / loop
-        table[:-1, forward.INSERT_LOOP] = links[:, II] / loop
-        table[1:-1, forward.DELETE_CLOSE] = closing[1:] * opening[:-1]
-        table[1:-1, forward.DELETE_LOOP] = links[1:, DD] * opening[:-1] / opening[1:]
+        fill_forward_table(self.match_odds, self.transitions, *ends, backwards, loop, table)
         return table
 
 

@@ -10,7 +10,6 @@ from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Placement, bias_bits, run_forward
 from cmkit.filters.profile import (
     NO_TAPS,
-    UNITS_PER_BIT,
     exponential_surprise,
     flank_bits,
     gumbel_surprise,
@@ -25,6 +24,7 @@ from cmkit.kernels.codes import MP
 from cmkit.kernels.hmm.envelopes import window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits
 from cmkit.kernels.hmm.gapped import gapped_peaks
+from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.words import seed_peaks
 from cmkit.model.cm import Model
 

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from cmkit.alphabet import SHARES
 from cmkit.filters import tuning
 from cmkit.filters.profile import Profile
-from cmkit.filters.stem_table import Stems, stems_of
 from cmkit.kernels.arrays import Floats, Indices, Singles
+from cmkit.kernels.codes import MATP
+from cmkit.kernels.hmm.tables import LEAST, list_stems
 from cmkit.model.cm import FilterHMM, Model
-from cmkit.model.scores import single_bits
 
 
 def longest_hit(model: Model) -> int:
@@ -40,9 +41,13 @@ class FilterTables:
         return self.profile.make_forward_table(self.profile.local_ends, loop=self.longest / (self.longest + 3))
 
     @cached_property
-    def stems(self) -> Stems:
-        return stems_of(self.model, self.profile)
+    def stems(self) -> tuple[Indices, Floats, Indices, Floats]:
+        """As `list_stems` gives them."""
+        tree, profile = self.model.tree, self.profile
+        pairs = np.array([tree.node_start, tree.node_end - 1, tree.node_state]).T.compress(tree.node_type == MATP, 0)
+        emissions = np.ascontiguousarray(self.model.emissions)
+        return list_stems(pairs, emissions, profile.match_odds, profile.transitions, tuning.LONGEST_STEM)
 
     @cached_property
     def composition_odds(self) -> Floats:
-        return np.exp2(single_bits(np.maximum(self.profile.hmm.composition, 1e-6)[None], np.full(4, 0.25))[0])
+        return np.exp2(SHARES @ np.log2(np.maximum(self.profile.hmm.composition, LEAST) * 4))

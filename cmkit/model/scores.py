@@ -12,6 +12,7 @@ from cmkit.model.tree import among
 
 #: Stands for the logarithm of 0 where scores are averaged, since 0 times infinity is not a number.
 _IMPOSSIBLE = -1e30
+_PAIR_SHARES = (SHARES[:, None, :, None] * SHARES[:, None]).reshape(-1, 16)
 
 
 class Configuration(NamedTuple):
@@ -46,8 +47,11 @@ def to_bits(odds: Floats) -> Floats:
 
 
 def mean_bits(odds: Floats, weights: Floats) -> Floats:
-    """[..., 4] odds to [..., 18] scores: for each residue code, the mean bits under its row of weights."""
-    return _restore(np.maximum(to_bits(odds), _IMPOSSIBLE) @ weights.T)
+    """[..., n] odds to [..., m] scores: the mean bits under each row of `weights`, which is [m, n]."""
+    if odds.all():
+        return np.log2(odds) @ weights.T
+    bits = np.maximum(to_bits(odds), _IMPOSSIBLE) @ weights.T
+    return np.where(bits < _IMPOSSIBLE / 1000, -np.inf, bits)
 
 
 def single_bits(emissions: Floats, null: Floats) -> Floats:
@@ -57,9 +61,4 @@ def single_bits(emissions: Floats, null: Floats) -> Floats:
 
 def pair_bits(emissions: Floats, null: Floats) -> Floats:
     """[n, 16] probabilities to [n, 18, 18] scores by left and right residue code."""
-    bits = np.maximum(to_bits(emissions.reshape(-1, 4, 4) / np.outer(null, null)), _IMPOSSIBLE)
-    return _restore(SHARES @ bits @ SHARES.T)
-
-
-def _restore(bits: Floats) -> Floats:
-    return np.where(bits < _IMPOSSIBLE / 100, -np.inf, bits)
+    return mean_bits(emissions / (null[:, None] * null).ravel(), _PAIR_SHARES).reshape(-1, len(SHARES), len(SHARES))

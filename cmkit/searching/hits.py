@@ -147,5 +147,5 @@ def alignment_of(hits: list[Hit]) -> Alignment:
 
 
 def rank_key(hit: Hit) -> tuple[float, float, int, int]:
-    """Sorts hits best first."""
-    return hit.e_value, -hit.score_bits, hit.target.number, file_span(hit)[0]
+    """Sorts hits best first. Copies of one sequence differ in the last digits, and go by their places."""
+    return float(f"{hit.e_value:.4e}"), -round(hit.score_bits, 4), hit.target.number, file_span(hit)[0]

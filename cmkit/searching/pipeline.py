@@ -28,7 +28,7 @@ from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
 from cmkit.searching.scoring import Candidate
-from cmkit.searching.second_look import cramped, mostly_within, remainders, roomy_regions
+from cmkit.searching.second_look import beside_whole_hits, cramped, mostly_within, remainders, roomy_regions
 
 _PLACEMENTS = {
     PASS_WHOLE: Placement("near_glocal"),
@@ -78,10 +78,10 @@ def search_batch(
         )
 
     # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
-    parts = strong_local_hits(query.filters, batch, strong, limits.strong, min_bits)
+    parts = strong_local_hits(query.filters, batch, beside_whole_hits(strong, found), limits.strong, min_bits)
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
-        for region in roomy_regions(query, batch, found, parts, min_bits):
-            found += scoring.scored(region, min_bits)
+        for region, known_bits in roomy_regions(query, batch, found, parts, min_bits):
+            found += scoring.rescored(region, min_bits, known_bits)
     if found:
         for again in (cramped(query, batch, found, min_bits), remainders(batch, found, min_bits)):
             for region in scoring.regions(query, codes, again, PASS_WHOLE):

@@ -78,8 +78,11 @@ class Region:
         return (
             _screening_bands(self._posteriors, tuning.CYK_TAU),
             _screening_bands(self._posteriors, max(tuning.DRAFT_TAU, self._least_tau)),
-            self._posteriors.bands(max(tuning.FINAL_TAU, self._least_tau)),
+            self.final_bands(),
         )
+
+    def final_bands(self) -> Indices:
+        return self._posteriors.bands(max(tuning.FINAL_TAU, self._least_tau))
 
     def extent(self, tau: float) -> tuple[int, int]:
         """The part of `codes` that bands of this tail loss reach."""
@@ -152,13 +155,29 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
     slack = tuning.DRAFT_SLACK_RESIDUES
     if not is_expected and before < promising:
         bands = bands.clip(int(best[stops, START].min()) - slack, stops[-1] + slack)
-    best = _best_parses(region, matrix := region.matrix(bands), least_bits)
+    return _finally_scored(region, bands, min_bits, before, expected_bits if is_expected else -np.inf)
+
+
+def rescored(region: Region, min_bits: float, known_bits: float) -> list[Candidate]:
+    """As `scored`, for a region whose best hit so far has this score. One that holds a wanted hit needs no draft."""
+    if known_bits < max(min_bits, promising_bits(region.query, min_bits)):
+        return scored(region, min_bits)
+    return _finally_scored(region, region.final_bands(), min_bits, known_bits, -np.inf)
+
+
+def _finally_scored(
+    region: Region, bands: Indices, min_bits: float, before: float, expected_bits: float
+) -> list[Candidate]:
+    """`before` is the best score in narrower bands."""
+    promising, matrix = promising_bits(region.query, min_bits), region.matrix(bands)
+    least_bits = min(min_bits, promising)
+    best = _best_parses(region, matrix, least_bits)
 
     # A score that grew with the bands was pressing against them, and may be still.
     for tau in tuning.WIDER_TAUS:
         bits = best[:, BITS].max()
-        is_pressing = bits >= max(before + tuning.PRESSING_BITS, promising) or (
-            is_expected and bits < expected_bits - tuning.DRAFT_SLACK_BITS
+        is_pressing = (
+            bits >= max(before + tuning.PRESSING_BITS, promising) or bits < expected_bits - tuning.DRAFT_SLACK_BITS
         )
         if not is_pressing or (wider := region.widened(tau)) is None:
             break

@@ -1,5 +1,6 @@
 """Where the covariance model looks again, given the hits that it has found so far."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,10 +26,27 @@ def mostly_within(windows: Windows, hits: list[Candidate]) -> NDArray[np.bool_]:
     return shared >= tuning.WHOLE_SHARE * (windows[:, END] - windows[:, START])
 
 
+def beside_whole_hits(windows: Windows, found: list[Candidate]) -> Windows:
+    """What the hits that fill their model leave of these windows."""
+    spans = sorted(one[:2] for one in scoring.best_of(found) if one.is_whole) if len(windows) else []
+    if not spans:
+        return windows
+    ends, rows = [end for _, end in spans], []
+    for start, end, chunk in windows.tolist():
+        for first, last in spans[bisect_right(ends, start) : bisect_left(spans, (end,))]:
+            rows.append((start, first, chunk))
+            start = last
+        rows.append((start, end, chunk))
+    return np.array([row for row in rows if row[END] > row[START]], dtype=np.int64).reshape(-1, 3)
+
+
 def roomy_regions(
     query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
-) -> Iterator[Region]:
-    """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`."""
+) -> Iterator[tuple[Region, float]]:
+    """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`.
+
+    Each comes with the best score among those hits.
+    """
     starts, ends, scores = np.array([one[:3] for one in found]).reshape(-1, 3).T
     promising = scoring.promising_bits(query, min_bits)
     best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
@@ -40,11 +58,12 @@ def roomy_regions(
         if region.hmm_bits < _least_hmm_bits(query, [one for one in best if start < one.end and one.start < end]):
             continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
-        lacking = min_bits - scores[inside].max(initial=0)
+        known_bits = scores[inside].max(initial=0)
+        lacking = min_bits - known_bits
         tau = min(tuning.FINAL_TAU * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
         first, last = region.extent(tau)
         if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
-            yield region
+            yield region, known_bits
 
 
 def _least_hmm_bits(query: Query, hits: list[Candidate]) -> float:

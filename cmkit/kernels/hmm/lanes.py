@@ -18,6 +18,8 @@ from cmkit.kernels.runtime.vector import peek, poke
 Bytes = NDArray[np.int8]
 
 FLOOR = -128
+#: The resolution of the scores. Their range is 255 units.
+UNITS_PER_BIT = 5
 LANES = 32
 #: A fourth column of the windows that seeds open: the best score among them.
 SCORE = 3
