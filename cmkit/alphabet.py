@@ -1,7 +1,8 @@
 """Residue codes. The order is Infernal's, on which a model's checksum depends."""
 
 import numpy as np
-from numpy.typing import NDArray
+
+from cmkit.kernels.arrays import NDArray
 
 Codes = NDArray[np.uint8]
 

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from cmkit.errors import InputError
@@ -17,9 +16,10 @@ class Share(NamedTuple):
     memory_bytes: float
 
 
-def _text(path: Path) -> str:
+def _text(folder: str, name: str) -> str:
     try:
-        return path.read_text(errors="surrogateescape")
+        with open(f"{folder}/{name}", "rb", buffering=0) as file:
+            return os.fsdecode(file.read())
     except OSError:
         return ""
 
@@ -29,32 +29,37 @@ def _amounts(text: str) -> list[float]:
     return [int(word) if word.isdecimal() and int(word) else math.inf for word in text.split()] or [math.inf]
 
 
-def _groups(proc: Path, controller: str) -> Iterator[Path]:
+def _parts(path: str) -> list[str]:
+    return [part for part in path.split("/") if part]
+
+
+def _groups(proc: str, controller: str) -> Iterator[str]:
     """The folders of this process's group and of those above it, in versions 1 and 2 of control groups."""
-    lines = (line.split(":", 2) for line in _text(proc / "cgroup").splitlines())
-    own = {name: PurePosixPath(path) for _, names, path in lines for name in names.split(",")}
-    for line in _text(proc / "mountinfo").splitlines():
+    lines = (line.split(":", 2) for line in _text(proc, "cgroup").splitlines())
+    own = {name: _parts(path) for _, names, path in lines for name in names.split(",")}
+    for line in _text(proc, "mountinfo").splitlines():
         if " - cgroup" not in line:
             continue
         mount, filesystem = (part.split() for part in line.split(" - ", 1))
         name = "" if filesystem[0] == "cgroup2" else controller
         if name in own and (not name or name in filesystem[-1].split(",")):
             # A container may see only its own part of the tree, and under another name.
-            below = own[name].relative_to(mount[3]) if own[name].is_relative_to(mount[3]) else PurePosixPath()
-            yield from (Path(mount[4], part) for part in (below, *below.parents))
+            root = _parts(mount[3])
+            below = own[name][len(root) :] if own[name][: len(root)] == root else []
+            yield from ("/".join([mount[4], *below[:depth]]) for depth in range(len(below) + 1))
 
 
-def _cores_of(group: Path) -> float:
+def _cores_of(group: str) -> float:
     names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
-    amounts = _amounts(" ".join(_text(group / name) for name in names))
+    amounts = _amounts(" ".join(_text(group, name) for name in names))
     return amounts[0] / amounts[1] if len(amounts) == 2 and math.isfinite(amounts[1]) else math.inf
 
 
 @cache
-def of_control_groups(proc: Path = Path("/proc/self")) -> Share:
+def of_control_groups(proc: str = "/proc/self") -> Share:
     """What Docker, Kubernetes, systemd and most batch systems enforce."""
     names = ("memory.max", "memory.high", "memory.limit_in_bytes")
-    sizes = [_amounts(_text(group / name))[0] for group in _groups(proc, "memory") for name in names]
+    sizes = [_amounts(_text(group, name))[0] for group in _groups(proc, "memory") for name in names]
     return Share(min(map(_cores_of, _groups(proc, "cpu")), default=math.inf), min(sizes, default=math.inf))
 
 

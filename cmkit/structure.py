@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from string import ascii_lowercase, ascii_uppercase
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.errors import InputError
+from cmkit.kernels.arrays import NDArray
 
 #: The position that each position pairs with, or -1.
 Partners = NDArray[np.int64]

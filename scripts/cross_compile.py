@@ -21,9 +21,9 @@ def is_current(key: cache.Key) -> bool:
 
 def main(machine: str, source: str, output: str) -> None:
     level = levels.levels_of(machine)[0]
-    stored = filter(None, map(cache.read, sorted(Path(source).glob(f"*.{levels.MACHINE}-*.kernel"))))
+    stored = filter(None, map(cache.read, sorted(map(str, Path(source).glob(f"*.{levels.MACHINE}-*.kernel")))))
     keys = {key.file_name(level): key for key, _ in stored if is_current(key)}
-    if not keys or not cache.prepare(Path(output)):
+    if not keys or not cache.prepare(output):
         sys.exit(f"{source} holds no kernels, or {output} cannot take them")
     for key in keys.values():
         ahead.store(key, level, Path(output))

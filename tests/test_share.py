@@ -53,7 +53,7 @@ def test_the_limits_of_control_groups(system, tmp_path):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
-    assert share.of_control_groups(tmp_path) == expected
+    assert share.of_control_groups(str(tmp_path)) == expected
 
 
 @pytest.fixture

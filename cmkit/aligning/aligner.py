@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from cmkit.dp.tables import Ends, Tables
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J
+from cmkit.lazy import cached_property
 from cmkit.limits import matrix_budget_mb
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import GAP, LETTERS, MISSING, encode
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
 from cmkit.model.consensus import consensus_letters

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AlignOptions:
     """`seed_alignment` is the alignment that the model was built from; its rows are included as they stand.
     `matrix_mb` is each thread's memory budget. `scheduler` is the address of a dask scheduler.
@@ -24,7 +24,7 @@ class AlignOptions:
     scheduler: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AlignSettings(AlignOptions):
     """With the options that only the command has."""
 

@@ -67,7 +67,7 @@ def write_models(models: Models, output: FilePath, *, format: Literal["text", "b
     require_choice("format", format, _FORMATTERS)
     with open_output(output, binary=format == "binary") as stream:
         for model in as_models(sparing(models, output)):
-            stream.write(_FORMATTERS[format](model))  # type: ignore[operator]
+            stream.write(_FORMATTERS[format](model))
 
 
 @checked

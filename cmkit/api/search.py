@@ -34,8 +34,9 @@ class Search:
         self.digests = [_with_e_values(item, settings) for item in as_queries(models)]
         if not self.digests:
             raise InputError("there is no model to search with.")
+        report = settings.report
         for digest in self.digests:
-            settings.report.check(digest)
+            report.check(digest)
         if self.clans and not any(digest.name in self.clans for digest in self.digests):
             logger.warning("%s names none of the models", "clans" if clans is self.clans else clans)
 
@@ -109,7 +110,7 @@ def _with_e_values(item: Digest | Model | Alignment, settings: SearchSettings) -
         item = build(item, cpu=settings.cpu)
         logger.info("built the model %s from its alignment; cmbuild would save it", item.name)
     digest = item if isinstance(item, Digest) else Digest(item)
-    if not digest.calibrations and not settings.uses_hmm_only(digest):
+    if not digest.is_calibrated and not settings.uses_hmm_only(digest):
         from cmkit.calibration.lines import calibrate
 
         logger.info("calibrating %s, which has no E-value parameters; cmcalibrate would save them", digest.name)

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import GAP, INVALID, LETTERS, MISSING, Codes, encode
 from cmkit.errors import InputError
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.sequences import Alignment
 
 Mask = NDArray[np.bool_]

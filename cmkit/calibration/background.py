@@ -4,10 +4,9 @@ Its figures are those of Infernal 1.1 (Nawrocki and Eddy), so that E-values mean
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, NDArray
 
 #: A full simulation searches sequences of this length.
 SEQUENCE_LENGTH = 10_000

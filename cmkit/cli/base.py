@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from cmkit.cli.options import GIVEN, INPUT, OUTPUT, check_files
+from cmkit.cli.quick_numpy import import_numpy
 from cmkit.cli.signals import Stopped, stop_on_signals, stop_unwinding
 from cmkit.errors import CmkitError, InputError
 from cmkit.formats.io.kinds import SEQUENCES, SWAPPED
@@ -72,9 +73,20 @@ class Command(click.Command):
             elif isinstance(self, click.Group) and not name.startswith("-"):
                 break
             at += 2 if takes_value.get(name) and not equals else 1
-        seen = self.make_parser(ctx).parse_args(list(expanded))[2]
-        ctx.meta[GIVEN] = {name for option in seen if isinstance(option, click.Option) for name in option.opts}
         return super().parse_args(ctx, expanded)
+
+    def make_parser(self, ctx: click.Context) -> Any:
+        """One that also notes which options are given, before any of them is looked at."""
+        parser: Any = super().make_parser(ctx)
+        parse = parser.parse_args
+
+        def parse_args(args: list[str]) -> Any:
+            *_, seen = parsed = parse(args)
+            ctx.meta[GIVEN] = {name for option in seen if isinstance(option, click.Option) for name in option.opts}
+            return parsed
+
+        parser.parse_args = parse_args
+        return parser
 
     def invoke(self, ctx: click.Context) -> Any:
         values = [(parameter, value) for parameter in self.params for value in _values_of(parameter, ctx)]
@@ -86,6 +98,8 @@ class Command(click.Command):
         for parameter, value in values:
             if parameter.type is OUTPUT and isinstance(parameter, click.Argument):
                 _refuse_if_swapped(value)
+        if not isinstance(self, click.Group):
+            import_numpy()
         return super().invoke(ctx)
 
 

@@ -15,12 +15,12 @@ def _destination(install: bool) -> Path:
     if folder is None:
         raise InputError("there is no home folder for the cache.", "Set CMKIT_CACHE, or use --install.")
     if cache.prepare(folder):
-        return folder
-    if folder.is_dir() and not cache.is_trusted(folder):
+        return Path(folder)
+    if Path(folder).is_dir() and not cache.is_trusted(folder):
         cause = "another user owns this folder or can write to it, so kernels in it would not be trusted."
-        raise InputError(cause, "Use `chmod go-w`, or set CMKIT_CACHE to a folder of your own.", str(folder))
+        raise InputError(cause, "Use `chmod go-w`, or set CMKIT_CACHE to a folder of your own.", folder)
     remedy = "Run this as the owner of the installation, or leave out --install." if install else "Set CMKIT_CACHE."
-    raise InputError("cannot write kernels here.", remedy, str(folder))
+    raise InputError("cannot write kernels here.", remedy, folder)
 
 
 @click.command(cls=Command, example="cmkit compile --install --all-levels")

@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import click
 
@@ -68,8 +67,8 @@ def main() -> None:
 def standalone() -> None:
     """Run the command that the calling script is named after, as in `cmsearch` and `qcmsearch-1.1`, or links to."""
     _shorten_start_up()
-    script = Path(sys.argv[0])
-    for path in (script, script.resolve()):
-        if len(names := [name for name in COMMANDS if name in path.name.lower()]) == 1:
+    script = os.path.basename(sys.argv[0])
+    for own in (script, os.path.basename(os.path.realpath(sys.argv[0]))):
+        if len(names := [name for name in COMMANDS if name in own.lower()]) == 1:
             run(_load(names[0]), names[0])
-    sys.exit(f"Error: the name {script.name} does not tell which command to run.\nRename it, or use `cmkit COMMAND`.")
+    sys.exit(f"Error: the name {script} does not tell which command to run.\nRename it, or use `cmkit COMMAND`.")

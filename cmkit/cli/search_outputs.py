@@ -83,7 +83,7 @@ class Outputs:
         style = Style(
             alignments=not options.noali,
             accessions=options.acc,
-            width=math.inf if options.notextw else options.textw or Style.width,
+            width=math.inf if options.notextw else options.textw or Style().width,
             verbose=options.verbose,
             windows=options.windows_only,
             scanned=not given_options().isdisjoint(("--max", "--nohmm")),

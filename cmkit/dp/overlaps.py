@@ -1,9 +1,8 @@
 """Which of a model's overlapping hits are kept."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import ArrayLike, Indices
 from cmkit.kernels.scan.overlaps import choose_apart
 
 

@@ -19,6 +19,7 @@ class HmmPosteriors:
         self._hmm, self._codes, self._ends = tables.band_hmm(ends), codes, ends
         self._shape = len(self._hmm.values), 2, (len(codes) + 8) & -4
         self._token, self._scales = object(), np.empty(self._shape[0], np.int64)
+        self._is_filled = False
         self._start()
         #: The HMM's score, summed over its paths.
         self.score_bits = self._total_bits - tables.tilt_bits * len(codes)

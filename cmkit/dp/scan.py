@@ -4,7 +4,7 @@ Hits are rows of a float64 table, with the columns START, END, SCORE and BIAS. A
 """
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from cmkit.kernels.scan import recursion
 from cmkit.kernels.scan.hits import END, SCORE, START, TWELFTHS, list_candidates
 from cmkit.kernels.scan.recursion import MARGIN, TILE
 from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits
+from cmkit.lazy import cached_property
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
 from cmkit.model.tree import among

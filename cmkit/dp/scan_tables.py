@@ -1,9 +1,8 @@
 """A model laid out node by node for the scan kernel."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
 from cmkit.kernels.scan import recursion
 from cmkit.kernels.scan.semirings import NO_BITS, Odds, Semiring

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm import bands
 from cmkit.kernels.cm.matrix import IS_MAIN
 from cmkit.kernels.codes import IL, IR, ML, MP, MR
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Parameters
 from cmkit.model.projection import project
 from cmkit.model.scores import configure, pair_bits, single_bits, to_bits

@@ -10,9 +10,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 
 Places = NDArray[np.complexfloating]
 

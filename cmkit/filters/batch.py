@@ -1,31 +1,27 @@
 """The sequence that the filters are given."""
 
 import threading
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes
-from cmkit.kernels.arrays import Indices, aligned_empty
+from cmkit.kernels.arrays import Indices, NDArray, aligned_empty
 from cmkit.kernels.hmm.lanes import Bytes
 from cmkit.kernels.hmm.ungapped import GROUP, lay_out_pairs
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
 
-@dataclass(frozen=True, eq=False)
 class Batch:
     """Chunks laid end to end. Each is one strand, read 5' to 3', of a sequence or of a part of one."""
 
-    codes: Codes
-    #: Chunk c is codes[edges[c] : edges[c + 1]].
-    edges: Indices
-    #: For each chunk, whether its 5' and its 3' edge is an end of the sequence, where a hit may be truncated.
-    has_start: NDArray[np.bool_]
-    has_end: NDArray[np.bool_]
-    _strips: dict[tuple[int, int], Bytes] = field(default_factory=dict, init=False, repr=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False)
+    def __init__(self, codes: Codes, edges: Indices, has_start: NDArray[np.bool_], has_end: NDArray[np.bool_]) -> None:
+        #: Chunk c is codes[edges[c] : edges[c + 1]].
+        self.codes, self.edges = codes, edges
+        #: For each chunk, whether its 5' and its 3' edge is an end of the sequence, where a hit may be truncated.
+        self.has_start, self.has_end = has_start, has_end
+        self._strips: dict[tuple[int, int], Bytes] = {}
+        self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Batch, (self.codes, self.edges, self.has_start, self.has_end)

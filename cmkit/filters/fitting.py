@@ -9,12 +9,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
-from cmkit.filters.samples import (
+from cmkit.filters.sample_table import (
     HMM_ONLY,
     MODEL,
     STEM,
@@ -24,6 +23,7 @@ from cmkit.filters.samples import (
 )
 from cmkit.filters.stems import least_estimate
 from cmkit.filters.tuning import Limits
+from cmkit.kernels.arrays import NDArray
 from cmkit.model.evalues import score_of_e_value
 
 Passing = NDArray[np.bool_]
@@ -169,8 +169,8 @@ def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
         fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
         cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
         digest.cutoff_fits[cutoff] = [*cascade.limits[:4], cascade.word_threshold, cascade.share]
-    *p_values, word_threshold, share = digest.cutoff_fits[cutoff]
-    return Cascade(Limits._make((*p_values, *tuning.RFAM[4:])), word_threshold=int(word_threshold), share=share)
+    fitted = digest.cutoff_fits[cutoff]
+    return Cascade(Limits._make((*fitted[:4], *tuning.RFAM[4:])), word_threshold=int(fitted[4]), share=fitted[5])
 
 
 def _looser_of(one: Limits, other: Limits) -> Limits:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Envelopes
 from cmkit.filters.tables import FilterTables
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
 

@@ -5,24 +5,20 @@ statistics describe also pay for the residues round the hit, under a model of th
 """
 
 import math
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.alphabet import ANY, GAP, SHARES, Codes
+from cmkit.alphabet import ANY, GAP, SHARES
 from cmkit.filters import tuning
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm import forward
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.tables import LEAST, fill_ends, fill_forward_table, fill_gapped_table
-from cmkit.kernels.hmm.viterbi import best_path_bits
+from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Tail
 
-#: Lifts the odds of strictly glocal alignments of random sequences into the range of float32.
-_BOOST = 2.0**90
 #: For a run of `forward` that needs no inner cells.
 NO_TAPS = np.empty(0, dtype=np.int64)
 
@@ -184,30 +180,3 @@ def seed_offset_bits(length: int, longest: int) -> float:
 def seed_threshold(tail: Tail, p_value: float, length: int, longest: int) -> int:
     """The raw score of the 8-bit filters, in their units, that has this P-value."""
     return round(min(max((gumbel_bits(tail, p_value) - seed_offset_bits(length, longest)) * UNITS_PER_BIT, 1), 250))
-
-
-def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi", "forward", "glocal"]) -> Floats:
-    """The multihit bit scores of sequences [n, L] of plain bases, from which an HMM's statistics are fitted."""
-    profile, (count, residues) = Profile(hmm), sequences.shape
-    prior, flanks = hit_prior(residues), flank_bits(residues)
-    if kind in ("msv", "viterbi"):
-        match_bits, entry_bits = profile.match_bits[:, :4], np.log2(profile.local_ends.entries)
-        move_bits, prior_bits = np.log2(profile.transitions[1:]), math.log2(prior)
-        if kind == "msv":
-            # Infernal reads these statistics too, and its ungapped filter rounds every score to a third of a bit.
-            match_bits, move_bits = _to_thirds(match_bits), np.where(np.arange(7) == MM, 0, move_bits - np.inf)
-            entry_bits[:] = _to_thirds(profile.uniform_entry_bits)
-            flanks += 2 * (_to_thirds(prior_bits) - prior_bits)
-            prior_bits = _to_thirds(prior_bits)
-        table = np.column_stack([match_bits, move_bits, entry_bits]).astype(np.float32, order="C")
-        return best_path_bits(np.array(sequences, dtype=np.uint8, order="C"), table, prior_bits) + flanks
-    entries, exits = profile.local_ends if kind == "forward" else profile.glocal_ends
-    table = profile.make_forward_table(EntriesAndExits(entries * _BOOST, exits), loop=residues / (residues + 3))
-    windows = residues * np.arange(count)[:, None] + np.array([0, residues, 0])
-    codes = np.array(sequences, dtype=np.uint8).ravel()
-    hit_odds, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
-    return np.maximum(forward.window_bits(hit_odds, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
-
-
-def _to_thirds(bits: Any) -> Any:
-    return np.rint(3 * bits) / 3

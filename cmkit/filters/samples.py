@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
@@ -16,9 +15,10 @@ from cmkit.filters.profile import (
     hit_prior,
     seed_offset_bits,
 )
+from cmkit.filters.sample_table import GAPPED, GLOCAL, HMM_ONLY, LOCAL, MODEL, ROWS, STEM, UNGAPPED, WORD, plain_count
 from cmkit.filters.stems import estimates
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, NDArray
 from cmkit.kernels.cm.sampling import draw_samples
 from cmkit.kernels.codes import MP
 from cmkit.kernels.hmm.envelopes import window_null3_bits
@@ -27,10 +27,6 @@ from cmkit.kernels.hmm.gapped import gapped_peaks
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.words import seed_peaks
 from cmkit.model.cm import Model
-
-#: The rows of a table of scores. MODEL and HMM_ONLY estimate the final score in bits. Then comes what each filter
-#: compares with its threshold: -log2 of a P-value, the stem filter's estimate in bits, and a word's score in units.
-MODEL, HMM_ONLY, UNGAPPED, GAPPED, LOCAL, GLOCAL, STEM, WORD, ROWS = range(9)
 
 
 class Samples(NamedTuple):
@@ -62,11 +58,6 @@ def draw(model: Model, exponents: Floats, seed: int = 0) -> Samples:
     return Samples(
         batch, scores - window_null3_bits(batch.codes, batch.chunks(), np.log2(model.null), model.null3_omega)
     )
-
-
-def plain_count(count: int) -> int:
-    """How many of the first of a model's samples are drawn from it as it stands."""
-    return count * 4 // 7
 
 
 def fitting_samples(model: Model) -> Samples:

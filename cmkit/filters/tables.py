@@ -1,7 +1,5 @@
 """A model as the tables that its filters read."""
 
-from functools import cached_property
-
 import numpy as np
 
 from cmkit.alphabet import SHARES
@@ -10,6 +8,7 @@ from cmkit.filters.profile import Profile
 from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.codes import MATP
 from cmkit.kernels.hmm.tables import LEAST, list_stems
+from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Model
 
 

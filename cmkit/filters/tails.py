@@ -1,15 +1,48 @@
 """Where a filter HMM's scores of random sequences lie. The method is HMMER 3's (Eddy 2008)."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from cmkit.filters.profile import score_random
+from cmkit.alphabet import Codes
+from cmkit.filters.profile import NO_TAPS, EntriesAndExits, Profile, flank_bits, hit_prior
 from cmkit.kernels.arrays import Floats
+from cmkit.kernels.codes import MM
+from cmkit.kernels.hmm import forward
+from cmkit.kernels.hmm.viterbi import best_path_bits
 from cmkit.model.cm import FilterHMM, Tail
 
 _SAMPLES = 200
+#: Lifts the odds of strictly glocal alignments of random sequences into the range of float32.
+_BOOST = 2.0**90
+
+
+def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi", "forward", "glocal"]) -> Floats:
+    """The multihit bit scores of sequences [n, L] of plain bases, from which an HMM's statistics are fitted."""
+    profile, (count, residues) = Profile(hmm), sequences.shape
+    prior, flanks = hit_prior(residues), flank_bits(residues)
+    if kind in ("msv", "viterbi"):
+        match_bits, entry_bits = profile.match_bits[:, :4], np.log2(profile.local_ends.entries)
+        move_bits, prior_bits = np.log2(profile.transitions[1:]), math.log2(prior)
+        if kind == "msv":
+            # Infernal reads these statistics too, and its ungapped filter rounds every score to a third of a bit.
+            match_bits, move_bits = _to_thirds(match_bits), np.where(np.arange(7) == MM, 0, move_bits - np.inf)
+            entry_bits[:] = _to_thirds(profile.uniform_entry_bits)
+            flanks += 2 * (_to_thirds(prior_bits) - prior_bits)
+            prior_bits = _to_thirds(prior_bits)
+        table = np.column_stack([match_bits, move_bits, entry_bits]).astype(np.float32, order="C")
+        return best_path_bits(np.array(sequences, dtype=np.uint8, order="C"), table, prior_bits) + flanks
+    entries, exits = profile.local_ends if kind == "forward" else profile.glocal_ends
+    table = profile.make_forward_table(EntriesAndExits(entries * _BOOST, exits), loop=residues / (residues + 3))
+    windows = residues * np.arange(count)[:, None] + np.array([0, residues, 0])
+    codes = np.array(sequences, dtype=np.uint8).ravel()
+    hit_odds, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
+    return np.maximum(forward.window_bits(hit_odds, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
+
+
+def _to_thirds(bits: Any) -> Any:
+    return np.rint(3 * bits) / 3
 
 
 def fit_tails(

@@ -1,10 +1,16 @@
 """The arrays that kernels take and return. Importing this does not load numba."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike as ArrayLike
+    from numpy.typing import DTypeLike as DTypeLike
+    from numpy.typing import NDArray as NDArray
+else:  # numpy.typing takes a twentieth of a small search to import
+    ArrayLike, DTypeLike, NDArray = Any, Any, np.ndarray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]

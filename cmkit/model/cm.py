@@ -53,7 +53,7 @@ class FilterHMM:
         return len(self.match) - 1
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Parameters:
     """The part of a model that gives a sequence its score."""
 
@@ -77,7 +77,7 @@ class Parameters:
         return int((self.tree.partners >= 0).sum()) // 2
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Parameters):
     """A covariance model of one RNA family."""
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import EL, IL, IR, MODE_J, MODE_L, MODE_R
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATL, MATP, MATR, ML, MP, MR, ROOT, B, D, E, S
+from cmkit.lazy import cached_property
 
 NODE_NAMES = ("BIF", "MATP", "MATL", "MATR", "BEGL", "BEGR", "ROOT", "END")
 STATE_NAMES = ("D", "MP", "ML", "MR", "IL", "IR", "S", "E", "B", "EL")

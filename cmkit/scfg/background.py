@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit import limits
 from cmkit.alphabet import ANY, Codes, reverse_complement
 from cmkit.chunks import Chunk
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, NDArray
 
 ORDER_LIMIT = 8
 #: A background is estimated from this many residues at most.

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from math import inf, log2
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit import limits
 from cmkit.alphabet import Codes
 from cmkit.errors import InputError
-from cmkit.kernels.arrays import Floats, aligned_empty
+from cmkit.kernels.arrays import Floats, NDArray, aligned_empty
 from cmkit.kernels.folding import scfg_chart as kernels
 from cmkit.kernels.folding.scfg_chart import DEFINED_BY, HIGH, LOW, OFFSET, PAIRED
 from cmkit.scfg.compiling import Compiled, residue_odds

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from cmkit.alphabet import SHARES
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import ArrayLike, Floats, NDArray
 from cmkit.kernels.folding.scfg_chart import CODES, FORBIDDEN, Circuit
 from cmkit.scfg.binarising import Network, Term
 from cmkit.scfg.grammar import Grammar

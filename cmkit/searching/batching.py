@@ -2,16 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import Codes, reverse_complement
 from cmkit.chunks import Chunk
 from cmkit.filters.batch import Batch
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.parallel import batches as in_runs
 from cmkit.searching.hits import Target
 
@@ -29,9 +27,8 @@ class TargetChunk(NamedTuple):
     is_last: bool
 
 
-@dataclass(frozen=True, eq=False)
-class TargetBatch:
-    """Chunks of the top strand, laid end to end. TargetChunk s is codes[edges[s] : edges[s + 1]]."""
+class TargetBatch(NamedTuple):
+    """Chunks of the top strand, laid end to end. Chunk s is codes[edges[s] : edges[s + 1]]."""
 
     targets: tuple[Target, ...]
     offsets: Indices

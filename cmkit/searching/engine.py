@@ -22,7 +22,7 @@ from cmkit.parallel import ordered_map
 from cmkit.searching.batching import Place, StrandBatch, TargetBatch, overlapping, pack, read_ahead
 from cmkit.searching.hits import Hit, Result, Target, rank_key
 from cmkit.searching.matches import Match
-from cmkit.searching.planning import Plan, calibration_for, tiers_mb
+from cmkit.searching.planning import Plan, calibration_for, least_bits, tiers_mb
 from cmkit.searching.settings import SearchSettings
 from cmkit.searching.thresholds import Threshold
 from cmkit.searching.worker import Task, Worker
@@ -51,12 +51,11 @@ class Engine:
         self._digests = digests
         self._settings = settings
         self._progress = progress
-        self._calibrations = [calibration_for(digest, settings) for digest in digests]
         self._filtered = settings.has_hmm_filters
         #: Targets of one tier share a batch.
         self._tiers_mb = np.array(tiers_mb(settings))
         self._plans: dict[float, Plan] = {}
-        self._stages: list[Counter[str]] = [Counter() for _ in digests]
+        self._stages: dict[int, Counter[str]] = defaultdict(Counter)
         #: Each model's least expected sensitivity in any tier so far.
         self.shares = [1.0] * len(digests)
 
@@ -71,8 +70,10 @@ class Engine:
                 by_model[found.model_number].append(found)
         residues *= len(self._settings.strands)
         return [
-            Result(digest.model, self._hits(finds, residues), count, residues, stages, [share])
-            for digest, finds, stages, share in zip(self._digests, by_model, self._stages, self.shares, strict=True)
+            Result(
+                digest.model, self._hits(finds, residues), count, residues, self._stages[number], [self.shares[number]]
+            )
+            for number, (digest, finds) in enumerate(zip(self._digests, by_model, strict=True))
         ]
 
     def by_target(self, chunks: Iterable[Chunk]) -> Iterator[Result]:
@@ -93,7 +94,7 @@ class Engine:
 
     def _search(self, chunks: Iterable[Chunk], by_target: bool) -> Iterator[tuple[Target, list[_Found]]]:
         """Each target with what was found in it, in the order of the input."""
-        settings = self._settings
+        settings, report = self._settings, self._settings.report
         #: For each task in flight: its batch on the top strand and as searched, and how many tasks the former has.
         sent: deque[tuple[TargetBatch, StrandBatch, int]] = deque()
 
@@ -106,7 +107,7 @@ class Engine:
                 ]
                 for stranded, plan, space, (numbers, is_indexed) in work:
                     sent.append((top, stranded, len(work)))
-                    models = {n: (plan.cascades[n], self._least_bits(settings.report, n, space)) for n in numbers}
+                    models = {n: (plan.cascades[n], self._least_bits(report, n, space)) for n in numbers}
                     yield Task(stranded.batch, models, is_indexed)
 
         finds: dict[Target, list[_Found]] = defaultdict(list)
@@ -165,7 +166,7 @@ class Engine:
                 yield StrandBatch(top, chosen, strands), self._plan(tier), float(spaces[chosen].min())
 
     def _least_bits(self, threshold: Threshold, number: int, space: float) -> float:
-        return threshold.least_bits(self._digests[number], self._calibrations[number], space)
+        return least_bits(self._digests[number], self._settings, threshold, space)
 
     def _hits(self, finds: list[_Found], residues: int) -> list[Hit]:
         """What is reported of `finds` in a search space of that many residues, best first."""
@@ -177,7 +178,7 @@ class Engine:
                 **place._asdict(),
                 score_bits=match.score_bits,
                 bias_bits=match.bias_bits,
-                e_value=e_value(self._calibrations[number], match.score_bits, space),
+                e_value=e_value(calibration_for(self._digests[number], settings), match.score_bits, space),
                 inclusion_bits=self._least_bits(settings.include, number, space),
                 model_start=match.model_start,
                 model_end=match.model_end,

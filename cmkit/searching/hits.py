@@ -108,7 +108,7 @@ class Hit:
         )
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, repr=False)
 class Result:
     """The hits of one query, best first: a model against every target, or a target against every model."""
 

@@ -1,6 +1,6 @@
 """What a search finds within one batch, and the passes in which it looks."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cmkit.model.parse import Parse
 
@@ -9,8 +9,7 @@ from cmkit.model.parse import Parse
 PASS_WHOLE, PASS_5, PASS_3, PASS_BOTH, PASS_ANYWHERE, PASS_HMM = range(1, 7)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Match:
+class Match(NamedTuple):
     """A hit within a batch. Matches of different envelopes or passes may overlap."""
 
     #: The residues are batch.codes[start:end].

@@ -2,12 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 from cmkit.searching.hits import Hit, rank_key
 
 
-@dataclass(slots=True)
 class Overlap:
     """How a hit stands among those that overlap it. A winner is a hit that no better one overlaps."""
 

@@ -8,11 +8,13 @@ from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
 from cmkit.filters.fitting import Fit, cutoff_cascade
-from cmkit.filters.index import word_rate
 from cmkit.filters.tuning import Limits
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Calibration
+from cmkit.model.evalues import score_of_e_value
 from cmkit.parallel import batches, ordered_map
 from cmkit.searching.settings import SearchSettings
+from cmkit.searching.thresholds import Threshold
 
 #: Sizes of the search space from which the filters may change.
 _SIZES_MB = (0, tuning.TINY_MB, tuning.SMALL_MB, 20, 200, 2000, 20_000)
@@ -54,16 +56,29 @@ def calibration_for(digest: Digest, settings: SearchSettings) -> Calibration:
     return digest.calibrations[("L" if settings.local else "G") + ("C" if settings.cyk else "I")]
 
 
+def least_bits(digest: Digest, settings: SearchSettings, threshold: Threshold, space: float) -> float:
+    """The least score that passes in a search of `space` residues. It never falls as the space grows."""
+    if threshold.cutoff is not None:
+        return digest.cutoffs[threshold.cutoff]
+    if threshold.score_bits is not None:
+        return threshold.score_bits
+    return score_of_e_value(calibration_for(digest, settings), threshold.e_value, space)
+
+
+def _has_cutoff_cascades(settings: SearchSettings) -> bool:
+    return settings.preset == "rfam" and not settings.p_values
+
+
 def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cascade:
     """For a tier of search spaces, and the least score that the smallest of them would report."""
     hmm_only = settings.uses_hmm_only(digest)
     if not (settings.has_hmm_filters or hmm_only):
         return Cascade(Limits())
-    if settings.preset == "rfam" and settings.cutoff and not (hmm_only or settings.p_values):
+    if settings.cutoff and _has_cutoff_cascades(settings) and not hmm_only:
         return cutoff_cascade(digest, settings.cutoff)
     limits = preset_limits(settings, z_mb, hmm_only)
     space = 1e6 * (settings.search_space_mb or max(z_mb, tuning.SMALL_MB))
-    fit = Fit(digest, settings.report.least_bits(digest, calibration_for(digest, settings), space), hmm_only)
+    fit = Fit(digest, least_bits(digest, settings, settings.report, space), hmm_only)
     if settings.sensitivity is not None:
         return fit.cheapest(limits, settings.sensitivity)
     if settings.p_values or settings.preset == "mid" or settings.hmm_only:
@@ -80,18 +95,25 @@ class Plan:
         self._digests, self._is_remote = digests, bool(settings.scheduler)
         self._is_filtered = settings.has_hmm_filters
         fit = partial(fitted_cascade, settings=settings, z_mb=z_mb)
-        parts = ordered_map(
-            lambda part: list(map(fit, part)), batches(digests, lambda one: one.length, 2000), settings.cpu
-        )
-        self.cascades = [cascade for part in parts for cascade in part]
-        indexed = [number for number, cascade in enumerate(self.cascades) if cascade.word_threshold]
-        if len(indexed) < tuning.LEAST_INDEXED_MODELS:
-            indexed = []
-        total = sum(word_rate(digests[number], self.cascades[number]) for number in indexed)
-        count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1) if indexed else 0
-        self.indexed = [indexed[first::count] for first in range(count)]
+        if _has_cutoff_cascades(settings) and all(settings.cutoff in digest.cutoff_fits for digest in digests):
+            self.cascades = list(map(fit, digests))  # threads would only slow this down
+        else:
+            groups = batches(digests, lambda one: one.length, 2000)
+            parts = ordered_map(lambda part: list(map(fit, part)), groups, settings.cpu)
+            self.cascades = list(chain.from_iterable(parts))
         # Long models go first, so that the threads finish together.
         self._by_length = sorted(range(len(digests)), key=lambda number: -digests[number].length)
+
+    @cached_property
+    def indexed(self) -> list[list[int]]:
+        from cmkit.filters.index import word_rate
+
+        indexed = [number for number, cascade in enumerate(self.cascades) if cascade.word_threshold]
+        if len(indexed) < tuning.LEAST_INDEXED_MODELS:
+            return []
+        total = sum(word_rate(self._digests[number], self.cascades[number]) for number in indexed)
+        count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1)
+        return [indexed[first::count] for first in range(count)]
 
     def groups(self, residues: int) -> list[tuple[list[int], bool]]:
         """For a batch of this size: the numbers of the models of each task, and whether they share an index."""

@@ -1,13 +1,12 @@
 """A model made ready for one search."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cmkit.dp.tables import Tables
 from cmkit.filters.digest import Digest
-from cmkit.filters.projected import projected_hmm
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Model
 from cmkit.searching.settings import SearchSettings
 
@@ -32,6 +31,8 @@ class Query:
 
     @cached_property
     def projected_filters(self) -> FilterTables:
+        from cmkit.filters.projected import projected_hmm
+
         return FilterTables(self.model, projected_hmm(self.model, self.digest.projected_tails))
 
     @cached_property

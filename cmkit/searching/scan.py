@@ -1,6 +1,6 @@
 """Scoring without HMM bands: `--max`, `--nohmm`, and the windows that no glocal filter has made into envelopes."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cmkit.filters import tuning
 from cmkit.kernels.arrays import Indices
 from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.kernels.scan.hits import SCORE
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Model
 from cmkit.model.evalues import calibration_of, score_of_p_value
 from cmkit.searching.settings import SearchSettings

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from cmkit.filters.envelopes import least_part_bits
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.cm.inside import BIAS, BITS, START, STATE
 from cmkit.kernels.hmm.windows import Windows
+from cmkit.lazy import cached_property
 from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query

@@ -4,11 +4,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.joining import with_room
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.searching import scoring
 from cmkit.searching.matches import PASS_WHOLE

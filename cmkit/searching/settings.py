@@ -26,7 +26,7 @@ _PASSES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SearchOptions:
     """e_value=10, score_bits: report hits up to this E-value, or else from this score on.
     include_e_value=0.01, include_score_bits: the same for the hits that are included as significant.
@@ -80,7 +80,7 @@ class SearchOptions:
             raise InputError(cause, "Choose one.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SearchSettings(SearchOptions):
     """With the options that only the commands have."""
 

@@ -1,6 +1,6 @@
 """Which hits are reported, and which of those are included as significant."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cmkit.errors import InputError
 from cmkit.filters.digest import Digest
@@ -8,8 +8,7 @@ from cmkit.model.cm import Calibration
 from cmkit.model.evalues import score_of_e_value
 
 
-@dataclass(frozen=True)
-class Threshold:
+class Threshold(NamedTuple):
     """The model's own `cutoff` (GA, TC or NC) if one is named, or else a score if one is given, or else an E-value."""
 
     e_value: float

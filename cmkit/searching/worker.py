@@ -9,8 +9,7 @@ import numpy as np
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
-from cmkit.filters.index import build_index, indexed_filter
-from cmkit.kernels.hmm.words import WordIndex
+from cmkit.kernels.hmm.ungapped import Seeds
 from cmkit.searching.matches import Match
 from cmkit.searching.pipeline import search_batch
 from cmkit.searching.query import Query
@@ -42,32 +41,34 @@ class Worker:
         self._settings = settings
         self._is_kept = np.cumsum([digest.state_count for digest in digests]) <= _KEPT_STATES
         self._kept: dict[int, Query] = {}
-        self._indexes: dict[tuple[tuple[int, Cascade], ...], WordIndex] = {}
+        self._indexes: dict[tuple[tuple[int, Cascade], ...], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Worker, (self._digests, self._settings)
 
     def __call__(self, task: Task) -> list[Outcome]:
         outcomes = []
-        seeds = indexed_filter(self._index(task), task.batch) if task.is_indexed else [None] * len(task.models)
+        seeds = self._indexed_seeds(task) if task.is_indexed else [None] * len(task.models)
         for (number, (cascade, bits)), own in zip(task.models.items(), seeds, strict=True):
             matches, stages = search_batch(self._query(number), task.batch, cascade, bits, own)
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
 
-    def _index(self, task: Task) -> WordIndex:
+    def _indexed_seeds(self, task: Task) -> list[Seeds]:
+        from cmkit.filters.index import build_index, indexed_filter
+
         key = tuple((number, cascade) for number, (cascade, _) in task.models.items())
         if key not in self._indexes:
             self._indexes[key] = build_index([(self._digests[number], cascade) for number, cascade in key])
-        return self._indexes[key]
+        return indexed_filter(self._indexes[key], task.batch)
 
     def _compact(self, match: Match) -> Match:
         """The match in little memory, since every one of a million reads may have one until the search ends."""
         parse = match.parse
         if parse is None or not self._settings.alignments:
-            return replace(match, parse=None)
+            return match._replace(parse=None)
         steps = parse.steps.astype(np.promote_types(np.int16, np.min_scalar_type(-1 - parse.steps.max())))
-        return replace(match, parse=replace(parse, steps=steps))
+        return match._replace(parse=replace(parse, steps=steps))
 
     def _query(self, number: int) -> Query:
         query = self._kept.get(number) or Query(self._digests[number], self._settings)

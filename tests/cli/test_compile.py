@@ -42,7 +42,7 @@ def kernels_that_python_calls():
 
 
 def test_the_workload_reaches_every_kernel_and_nothing_else_is_left(installation):
-    stored = [cache.read(path) for path in (installation / "cmkit/kernels/compiled").iterdir()]
+    stored = [cache.read(str(path)) for path in (installation / "cmkit/kernels/compiled").iterdir()]
     assert None not in stored
     missed = kernels_that_python_calls() - {key.kernel for key, _ in stored}
     assert len(stored) > 30 and not missed, "add a command that reaches it to cmkit/cli/workload.py"

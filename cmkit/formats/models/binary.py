@@ -1,10 +1,5 @@
-"""Models in Infernal's binary format, as in `cmconvert -b` output and `.i1m` files.
+"""Models in Infernal's binary format, as in `cmconvert -b` output and `.i1m` files."""
 
-The exact variant, which only our pressed files use, has 64-bit reals and the whole tree, and leaves out the unused
-places of each state. Its records have checksums, so their models are not checked again.
-"""
-
-import dataclasses
 import math
 import re
 import struct
@@ -13,7 +8,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from cmkit import limits
 from cmkit.errors import InputError
@@ -30,7 +24,7 @@ from cmkit.formats.models.checks import (
 )
 from cmkit.formats.models.header import own_fields, own_tags
 from cmkit.formats.models.hmm_text import mean_composition
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import ArrayLike, Floats, Indices, NDArray
 from cmkit.model.cm import Calibration, FilterHMM, Model, Tail
 from cmkit.model.tree import Tree, tree_from_nodes
 
@@ -71,11 +65,11 @@ _FIRST_ROLE = np.array([19, 6, 12, 15, 3, 4, 0, 18])
 
 
 class _Reader:
-    """Values from a stream of blocks. In `struct` codes, `f` stands for a real of the variant's width."""
+    """Values from a stream of blocks."""
 
-    def __init__(self, blocks: Iterable[bytes], exact: bool) -> None:
+    def __init__(self, blocks: Iterable[bytes]) -> None:
         self._blocks, self._buffer, self._at = iter(blocks), b"", 0
-        self.exact, self._real, self.order = exact, "d" if exact else "f", "<"
+        self.order = "<"
 
     def peek(self, size: int) -> bytes:
         if len(self._buffer) - self._at < size:
@@ -95,7 +89,7 @@ class _Reader:
 
     def values(self, codes: str) -> list[Any]:
         """Single-precision reals become the shortest decimals that give them, so that a cutoff of 28.9 stays 28.9."""
-        layout = self.order + codes.replace("f", self._real)
+        layout = self.order + codes
         values = list(struct.unpack(layout, self.take(struct.calcsize(layout))))
         if "f" not in layout:
             return values
@@ -110,7 +104,7 @@ class _Reader:
 
     def reals(self, *shape: int) -> Floats:
         with np.errstate(invalid="ignore"):
-            return self._array(self._real, shape).astype(np.float64)
+            return self._array("f", shape).astype(np.float64)
 
     def text(self) -> str | None:
         return decode_text(self.take(self.values("i")[0]).partition(b"\0")[0]) or None
@@ -125,15 +119,14 @@ class _Reader:
         return self.integers("i", length + 1)[1:] - 1
 
 
-def parse_binary(blocks: Iterable[bytes], path: str, exact: bool = False) -> Iterator[Model]:
-    reader = _Reader(blocks, exact)
+def parse_binary(blocks: Iterable[bytes], path: str) -> Iterator[Model]:
+    reader = _Reader(blocks)
     for number in count(1):
         if not reader.peek(1):
             return
         try:
             model = _read_model(reader)
-            if not exact:
-                check_model(model)
+            check_model(model)
         except Fault as fault:
             raise InputError(f"in binary model number {number}, {fault}.", REMEDY, path) from None
         yield model
@@ -144,8 +137,6 @@ def _tags_in(flags: int, bits: dict[str, int]) -> set[str]:
 
 
 def _read_tree(reader: _Reader, states: int, nodes: int, length: int) -> Tree:
-    if reader.exact:
-        return Tree(*reader.integers("i", 5, nodes), *reader.integers("i", 4, states))
     reader.take(6 * states)  # the type, node and role of each state follow from the nodes, and so do its parents
     links = reader.integers("i", 4, states)
     node_states, node_types = reader.integers("i", nodes), reader.integers("b", nodes)
@@ -168,8 +159,7 @@ def _read_model(reader: _Reader) -> Model:
     check_sizes(states, nodes, length)
     tree = _read_tree(reader, states, nodes, length)
     bands = reader.integers("i", 4, states)[[2, 0, 1, 3]].T.copy()
-    slots, values = used_slots(tree), np.zeros((states, 22))
-    values[slots] = reader.reals(int(slots.sum())) if reader.exact else reader.reals(states, 22)[slots]
+    values = np.where(used_slots(tree), reader.reals(states, 22), 0)
     # The fields are read in the order in which they are named.
     fields: dict[str, Any] = {
         "name": reader.text() or "",
@@ -255,16 +245,12 @@ def _read_hmm(reader: _Reader, length: int, glocal_forward: Tail, window: int) -
 class _Writer(bytearray):
     order = "<"
 
-    def __init__(self, exact: bool) -> None:
-        super().__init__()
-        self._real = "d" if exact else "f"
-
     def values(self, codes: str, *values: float) -> None:
-        self.extend(struct.pack(self.order + codes.replace("f", self._real), *values))
+        self.extend(struct.pack(self.order + codes, *values))
 
     def arrays(self, code: str, *arrays: ArrayLike) -> None:
         for array in arrays:
-            self.extend(np.asarray(array).astype(self.order + code.replace("f", self._real)).tobytes())
+            self.extend(np.asarray(array).astype(self.order + code).tobytes())
 
     def texts(self, *texts: str | None) -> None:
         for text in texts:
@@ -284,24 +270,20 @@ def _flags_of(fields: dict[str, object], bits: dict[str, int]) -> int:
     return sum(1 << bits[tag] for tag, value in fields.items() if value is not None)
 
 
-def format_binary(model: Model, exact: bool = False) -> bytes:
+def format_binary(model: Model) -> bytes:
     """A model and its filter HMM, little-endian."""
-    tree, out = model.tree, _Writer(exact)
+    tree, out = model.tree, _Writer()
     shared = {"ACC": model.accession or None, "DESC": model.description or None, "CKSUM": model.checksum}
     own = {"RF": model.reference, "CONS": model.consensus, "MAP": model.alignment_columns, "HMM": True}
     flags = _flags_of({**shared, **own, **model.cutoffs, "ECM": model.calibrations or None}, _CM_BITS)
     out.values("IIiiii", MODEL_MAGIC, flags, tree.state_count, tree.node_count, tree.length, _RNA)
-    if exact:
-        out.arrays("i", *(getattr(tree, field.name) for field in dataclasses.fields(tree)))
-    else:
-        out.arrays("b", tree.state_type)
-        out.arrays("i", tree.state_node)
-        out.arrays("b", (_FIRST_ROLE[tree.node_type] - tree.node_state)[tree.state_node] + np.arange(tree.state_count))
-        out.arrays("i", state_links(tree).T[[2, 3, 0, 1]], tree.node_state)
-        out.arrays("b", tree.node_type)
+    out.arrays("b", tree.state_type)
+    out.arrays("i", tree.state_node)
+    out.arrays("b", (_FIRST_ROLE[tree.node_type] - tree.node_state)[tree.state_node] + np.arange(tree.state_count))
+    out.arrays("i", state_links(tree).T[[2, 3, 0, 1]], tree.node_state)
+    out.arrays("b", tree.node_type)
     out.arrays("i", model.bands.T[[1, 2, 0, 3]])
-    values = np.hstack([model.transitions, model.emissions])
-    out.arrays("f", values[used_slots(tree)] if exact else values)
+    out.arrays("f", np.hstack([model.transitions, model.emissions]))
     names = [model.name, *filter(None, [model.accession, model.description])]
     out.texts(*names)
     out.letters(model.reference, model.consensus)

@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit import limits
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import MP, B, E
 from cmkit.model.cm import FilterHMM, Model
 from cmkit.model.ontology import TERM
@@ -20,7 +19,12 @@ _TOLERANCE = 0.01
 _GREATEST_SCORE = 1e6
 _EMISSION_COUNT = np.where(np.arange(len(EMITS_LEFT)) == MP, 16, 4 * (EMITS_LEFT | EMITS_RIGHT))
 #: By number of transitions and state type, the places in use among 6 transitions and 16 emissions.
-_SLOTS = np.array([[np.r_[np.arange(6) < moves, np.arange(16) < n] for n in _EMISSION_COUNT] for moves in range(7)])
+_SLOTS = np.array(
+    [
+        [[at < moves for at in range(6)] + [at < n for at in range(16)] for n in _EMISSION_COUNT.tolist()]
+        for moves in range(7)
+    ]
+)
 
 
 class Fault(Exception):

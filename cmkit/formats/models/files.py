@@ -1,4 +1,4 @@
-"""Models, from a text, binary or pressed file."""
+"""Models, from a text, binary or pressed file. Each format is imported when it is met, to start up sooner."""
 
 import logging
 import mmap
@@ -11,8 +11,6 @@ from cmkit.errors import InputError
 from cmkit.formats.alignments.files import alignments_in
 from cmkit.formats.io.kinds import ALIGNMENTS, MODELS, Kind
 from cmkit.formats.io.source import FilePath, Source, decode_text, open_source
-from cmkit.formats.models.binary import parse_binary
-from cmkit.formats.models.text import format_model, split_entries
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment
 
@@ -65,12 +63,18 @@ def _or_pressed(path: FilePath) -> FilePath:
 def models_in(source: Source) -> Iterator[Model]:
     source.require(MODELS, "a model file")
     if source.kind is Kind.BINARY_MODEL:
+        from cmkit.formats.models.binary import parse_binary
+
         return parse_binary(source.blocks, source.name)
+    from cmkit.formats.models.text import split_entries
+
     return (entry.parse() for entry in split_entries(source))
 
 
 def find_models(path: FilePath, keys: Iterable[str], required: bool = True) -> list[tuple[Model, str]]:
     """The first model with each name or accession, and its text, in the order of the file. No others are parsed."""
+    from cmkit.formats.models.text import format_model, split_entries
+
     missing, found = dict.fromkeys(keys), []
 
     def is_wanted(*own: str | None) -> bool:
@@ -95,6 +99,8 @@ def find_models(path: FilePath, keys: Iterable[str], required: bool = True) -> l
 
 def locate_models(path: FilePath) -> list[tuple[str, str | None, int]]:
     """The name, accession and offset of each model in a plain text file."""
+    from cmkit.formats.models.text import split_entries
+
     with open_source(path) as source:
         source.require({Kind.MODEL}, "a text model file")
         keys = [(entry.header.text("NAME") or "", entry.header.text("ACC")) for entry in split_entries(source)]
@@ -111,4 +117,6 @@ def locate_models(path: FilePath) -> list[tuple[str, str | None, int]]:
 
 def write_model(model: Model, stream: IO[str]) -> None:
     """Write a model and its filter HMM as INFERNAL1/a text."""
+    from cmkit.formats.models.text import format_model
+
     stream.write(format_model(model))

@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,6 +23,7 @@ from cmkit.formats.models.header import OWN_TAGS, Header, command_tags, format_t
 from cmkit.formats.models.hmm_text import TITLES, format_hmm, parse_hmm, to_columns, to_float, to_letters
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATL, MATP, MATR, MP
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Calibration, Model, Tail
 from cmkit.model.tree import NODE_NAMES, STATE_COUNT, STATE_NAMES, Tree, tree_from_nodes
 from cmkit.version import __version__
@@ -41,15 +40,12 @@ _FIXED_FIELDS = 10
 _MODES = ("LC", "GC", "LI", "GI")
 
 
-@dataclass(frozen=True)
 class Entry:
     """The text of one model and its filter HMM, which is parsed only when needed."""
 
-    text: bytes
-    #: Where the covariance model's `//` starts and ends.
-    divide: tuple[int, int]
-    path: str
-    line: int
+    def __init__(self, text: bytes, divide: tuple[int, int], path: str, line: int) -> None:
+        """`divide` is where the covariance model's `//` starts and ends."""
+        self.text, self.divide, self.path, self.line = text, divide, path, line
 
     @cached_property
     def _body_start(self) -> int:
@@ -204,17 +200,11 @@ def _parse_nodes(parts: list[bytes]) -> tuple[Tree, list[list[bytes]]]:
     return tree, [[words[first + offset] for first in firsts] for offset in (0, 2, 4)]
 
 
-@lru_cache(maxsize=1 << 16)
-def _to_field(word: bytes) -> float:
-    """Scores have three decimals, so the same words come again and again."""
-    return -np.inf if word == b"*" else to_float(word)
-
-
 def _parse_states(tree: Tree, text: bytes) -> tuple[Indices, Floats]:
     """Band limits [states, 4], and scores [states, 22] with minus infinity in the unused places."""
     slots = np.hstack([np.ones((tree.state_count, _FIXED_FIELDS), dtype=bool), used_slots(tree)])
     counts = slots.sum(axis=1)
-    words, firsts = text.split(), (np.cumsum(counts) - counts).tolist()
+    words, firsts = text.replace(b"*", b"-inf").split(), (np.cumsum(counts) - counts).tolist()
     names = _STATE_WORDS[tree.state_type].tolist()
     if len(words) != counts.sum() or [words[first] for first in firsts] != names:
         found = [(fields[0], len(fields)) for fields in map(bytes.split, text.split(b"\n")) if fields]
@@ -223,7 +213,12 @@ def _parse_states(tree: Tree, text: bytes) -> tuple[Indices, Floats]:
         cause = f"state {state} should be a line of {counts[state]} fields, starting with {names[state].decode()}"
         raise Fault(cause, state=state)
     table = np.full(slots.shape, -np.inf)
-    table[slots] = np.fromiter(map(_to_field, words), np.float64, len(words))
+    for first in firsts:
+        words[first] = b"0"
+    try:
+        table[slots] = np.fromiter(map(float, words), np.float64, len(words))
+    except ValueError:
+        table[slots] = list(map(to_float, words))
     check_states(table[:, 1:] < np.inf, "has a field that is not a number")
     check_states(table[:, 1] == np.arange(tree.state_count), "has another state's number")
     check_children(tree, table[:, 4:6])

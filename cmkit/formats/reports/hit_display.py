@@ -11,9 +11,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cmkit.alphabet import CANONICAL_PAIRS, LETTERS
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.codes import MATL, MATP, MATR
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters

@@ -12,8 +12,8 @@ from cmkit.names import escape_name
 from cmkit.searching.hits import Hit
 
 #: What GFF3 has escaped in the name of a sequence, and in the value of an attribute.
-_RESERVED_IN_NAME = re.compile(r"[^a-zA-Z0-9.:^*$@!+_?|-]")
-_RESERVED_IN_VALUE = re.compile(r"[\x00-\x1f\x7f%;=&,]")
+_RESERVED_IN_NAME = r"[^a-zA-Z0-9.:^*$@!+_?|-]"
+_RESERVED_IN_VALUE = r"[\x00-\x1f\x7f%;=&,]"
 _MOST_BED_SCORE = 1000
 _TSV_LABELS = (
     "target start end strand model accession model_start model_end score e_value bias gc truncated scorer included "
@@ -21,8 +21,8 @@ _TSV_LABELS = (
 ).split()
 
 
-def _escaped(text: str, reserved: re.Pattern[str]) -> str:
-    return reserved.sub(lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode(errors="replace")), text)
+def _escaped(text: str, reserved: str) -> str:
+    return re.sub(reserved, lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode(errors="replace")), text)
 
 
 def _write_row(stream: TextIO, *cells: object) -> None:

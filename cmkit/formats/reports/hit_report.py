@@ -1,9 +1,8 @@
 """The main output of cmsearch and cmscan, in Infernal's layout."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from cmkit.filters.cascade import percent
 from cmkit.filters.digest import Digest
@@ -29,8 +28,7 @@ _PLACE_DASHES = "--- -------- --------    ----------- -----------     "
 _LEAST_DESCRIPTION = 32
 
 
-@dataclass(frozen=True)
-class Style:
+class Style(NamedTuple):
     alignments: bool = True
     #: Accessions stand for the names of models.
     accessions: bool = False

@@ -8,9 +8,8 @@ unit and over the total, so that forward times backward is a probability.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
 from cmkit.kernels.runtime.semiring import either_bits, exponent_of, power_of_two, run_down, run_up, slide
 from cmkit.kernels.runtime.vector import (

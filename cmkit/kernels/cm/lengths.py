@@ -1,8 +1,8 @@
 """How many residues each state of a covariance model emits, with its subtree."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.codes import B, E
 from cmkit.kernels.runtime.jit import helper, lean_kernel
 from cmkit.kernels.runtime.vector import peek, poke

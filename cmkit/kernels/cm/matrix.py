@@ -17,9 +17,8 @@ Odds are stored in units of 2 ** scale. The states that share a rectangle share 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import IL, IR, ML, MP, MR, S
 from cmkit.kernels.runtime.jit import inline, lean_kernel
 from cmkit.kernels.runtime.semiring import lanes, times, zero

@@ -1,8 +1,8 @@
 """The expected use of a covariance model's states, and of the steps between its consensus columns."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.codes import IL, IR, MATL, MATP, MATR, ML, MP, MR, B, E
 from cmkit.kernels.runtime.jit import lean_kernel
 

@@ -1,9 +1,8 @@
 """Samples of a global covariance model, with the score of the parse that made each."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import IR, MP, MR, B, D, E, S
 from cmkit.kernels.runtime.jit import helper, lean_kernel
 

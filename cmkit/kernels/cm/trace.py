@@ -1,9 +1,8 @@
 """Tracing the best parse back through a kept matrix of bits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.cm.marginals import branches, middle_part, whole_part
 from cmkit.kernels.cm.matrix import (
     COUNT,

@@ -13,9 +13,8 @@ leaving out the last part if `other` is NONE. A term whose `shrink` is SPLIT add
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, NDArray
 from cmkit.kernels.runtime.jit import helper, lean_kernel
 from cmkit.kernels.runtime.vector import peek, poke
 

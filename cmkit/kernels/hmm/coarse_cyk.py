@@ -17,9 +17,8 @@ Scores saturate. Outside a node's band of lengths they are FLOOR.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, LEFT, START, WINDOW, Windows, advance, line_start

@@ -1,9 +1,8 @@
 """Envelopes: the stretches of a window that are each likely to hold one hit."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.hmm.forward import total_bits
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows, put

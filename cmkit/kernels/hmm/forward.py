@@ -7,9 +7,8 @@ window with the reversed profile, it is the Backward algorithm.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices, Singles
+from cmkit.kernels.arrays import Indices, NDArray, Singles
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.runtime.byte_vector import lookup
 from cmkit.kernels.runtime.jit import helper, inline, kernel

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
 from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start

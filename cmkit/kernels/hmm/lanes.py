@@ -8,9 +8,8 @@ i + reach[k, 1], clipped to its chunk.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, put
 from cmkit.kernels.runtime.jit import helper, kernel
 from cmkit.kernels.runtime.vector import peek, poke

@@ -5,9 +5,8 @@ each column to the next, and then ENTRY and EXIT. Index 1 of both is the reverse
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Singles
+from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.runtime.jit import helper, kernel
 from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, peek, poke, set_float_mode

@@ -1,9 +1,8 @@
 """What base pairs would add to a profile HMM's score, estimated from where the HMM puts the arms of each stem."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Indices, Singles
+from cmkit.kernels.arrays import Floats, Indices, NDArray, Singles
 from cmkit.kernels.hmm.windows import END, START, Windows
 from cmkit.kernels.runtime.jit import helper, kernel
 from cmkit.kernels.runtime.vector import peek

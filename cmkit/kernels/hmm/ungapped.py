@@ -11,9 +11,8 @@ in.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Indices
+from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, Bytes, doubled
 from cmkit.kernels.hmm.windows import put
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, prefetch

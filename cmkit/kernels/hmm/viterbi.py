@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.runtime.byte_vector import lookup
 from cmkit.kernels.runtime.jit import inline, kernel

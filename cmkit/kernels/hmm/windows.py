@@ -4,8 +4,8 @@ A list of windows is int64[n, 3]: the residues [start, end) and the chunk that h
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.runtime.jit import helper, inline, kernel
 
 Windows = NDArray[np.int64]

@@ -7,9 +7,8 @@ threshold there. Where the target has a listed word, the columns round it are sc
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled
 from cmkit.kernels.hmm.ungapped import GROUP, best_step, sweep
 from cmkit.kernels.hmm.windows import END, START, Windows, put

@@ -16,13 +16,13 @@ def _imported(name: str) -> Any:
 
 def store(key: cache.Key, level: levels.Level, folder: Path) -> None:
     """See that a folder holds sound code of a kernel. What the installation or a cache has is copied."""
-    if cache.read(folder / key.file_name(level)):
+    if cache.read(str(folder / key.file_name(level))):
         return
-    if (code := cache.find(key, [level])) is None:
+    if (code := cache.find([key.file_name(level)])) is None:
         from cmkit.kernels.runtime.compiler import driver
 
         code = driver.compile_kernel(_imported(key.kernel), key.signature, level, _imported)
-    cache.write(folder, key, level, code)
+    cache.write(str(folder), key, level, code)
 
 
 def remove_others(keys: Iterable[cache.Key], folder: Path) -> None:

@@ -15,7 +15,6 @@ import stat
 import sys
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from cmkit import kernels
@@ -24,9 +23,9 @@ from cmkit.kernels.runtime.loader import Code
 from cmkit.kernels.runtime.signatures import Signature
 
 #: The installation's own kernels: those of a wheel, or of `cmkit compile --install`.
-INSTALLED = Path(kernels.__path__[0], "compiled")
+INSTALLED = os.path.join(kernels.__path__[0], "compiled")
 
-_IMPORT = re.compile(rb"from cmkit\.kernels([\w.]*) import (\([^)]*|.*)|import cmkit\.kernels([\w.]*)")
+_IMPORT = re.compile(rb"cmkit\.kernels([\w.]*)(?: import (\([^)]*|.*))?")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _SHARED_WRITING = stat.S_IWGRP | stat.S_IWOTH
 
@@ -41,12 +40,12 @@ class Key(NamedTuple):
     def file_name(self, level: Level) -> str:
         described = json.dumps([self, level, checks_bounds(), sys.platform, object.__basicsize__])
         digest = hashlib.sha256(described.encode()).hexdigest()[:32]
-        return f"{re.split('[:.]', self.kernel)[-1]}-{digest}.{level}.kernel"
+        return f"{self.kernel.replace(':', '.').rpartition('.')[2]}-{digest}.{level}.kernel"
 
 
 @cache
 def _source(path: str) -> bytes:
-    with open(path, "rb") as file:
+    with open(path, "rb", buffering=0) as file:
         return file.read()
 
 
@@ -61,8 +60,8 @@ def _files_of(parts: tuple[str, ...]) -> list[str]:
 def imported_files(path: str) -> list[str]:
     """The kernel modules that a module imports, from any folder. A name imported from a package may be a module too."""
     files = []
-    for package, names, whole in _IMPORT.findall(_source(path)):
-        parts = tuple((package or whole).decode().split(".")[1:])
+    for package, names in _IMPORT.findall(_source(path)):
+        parts = tuple(package.decode().split(".")[1:])
         files += (found := _files_of(parts))
         if all(name.endswith("__init__.py") for name in found):
             files += [file for name in re.findall(r"\w+", names.decode()) for file in _files_of((*parts, name))]
@@ -86,15 +85,15 @@ def source_digest(path: str) -> str:
     return hashlib.sha256(b"".join(map(_file_digest, reached))).hexdigest()
 
 
-def chosen_folder() -> Path | None:
+def chosen_folder() -> str | None:
     """$CMKIT_CACHE, else the user's cache folder, if there is a home for it."""
     if chosen := os.environ.get("CMKIT_CACHE"):
-        return Path(chosen)
+        return chosen
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(user, "cmkit") if os.path.isabs(user) else None
+    return os.path.join(user, "cmkit") if os.path.isabs(user) else None
 
 
-def _cache_folders() -> Iterator[Path]:
+def _cache_folders() -> Iterator[str]:
     """The chosen folder; then, if that cannot be written, a temporary one."""
     if first := chosen_folder():
         yield first
@@ -103,71 +102,71 @@ def _cache_folders() -> Iterator[Path]:
     import tempfile
 
     with contextlib.suppress(OSError):  # a read-only container has no temporary folder
-        yield Path(tempfile.gettempdir(), f"cmkit-cache-{os.getuid() if os.name == 'posix' else 0}")
+        yield os.path.join(tempfile.gettempdir(), f"cmkit-cache-{os.getuid() if os.name == 'posix' else 0}")
 
 
-def _is_safe(status: os.stat_result, folder: Path) -> bool:
+def _is_safe(status: os.stat_result, folder: str) -> bool:
     """Kernels are code, so whoever can change them must be able to change cmkit's source, or be this user."""
     if os.name != "posix":
         return True
-    source = os.stat(INSTALLED.parent)
+    source = os.stat(kernels.__path__[0])
     allowed = source.st_mode if folder == INSTALLED and status.st_gid == source.st_gid else 0
     return status.st_uid in (0, os.getuid(), source.st_uid) and not status.st_mode & _SHARED_WRITING & ~allowed
 
 
-def is_trusted(folder: Path) -> bool:
+def is_trusted(folder: str) -> bool:
     try:
-        return _is_safe(folder.stat(), folder)
+        return _is_safe(os.stat(folder), folder)
     except OSError:
         return False
 
 
-def prepare(folder: Path) -> bool:
+def prepare(folder: str) -> bool:
     """Make a folder if it is missing, and say whether kernels can be kept in it."""
     with contextlib.suppress(OSError):
-        folder.mkdir(mode=0o755, parents=True, exist_ok=True)
+        os.makedirs(folder, mode=0o755, exist_ok=True)
     return is_trusted(folder) and os.access(folder, os.W_OK)
 
 
-def read(path: Path) -> tuple[Key, Code] | None:
+def read(path: str) -> tuple[Key, Code] | None:
     """What a file holds, unless it is missing, damaged or open to others."""
     try:
-        with open(path, "rb") as file:
-            stored = file.read() if _is_safe(os.fstat(file.fileno()), path.parent) else b""
+        with open(path, "rb", buffering=0) as file:
+            stored = file.read() if _is_safe(os.fstat(file.fileno()), os.path.dirname(path)) else b""
     except OSError:
         return None
     if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() != stored[:_DIGEST_BYTES]:
         return None
     line, _, content = stored[_DIGEST_BYTES:].partition(b"\n")
     name, key, layout = json.loads(line)
-    return (Key(*key), Code(content, *layout)) if name == path.name else None
+    return (Key(*key), Code(content, *layout)) if name == os.path.basename(path) else None
 
 
-def write(folder: Path, key: Key, level: Level, code: Code) -> None:
+def write(folder: str, key: Key, level: Level, code: Code) -> None:
     """Store code so that every user can read it, and none can see it half written."""
-    target = folder / key.file_name(level)
-    payload = json.dumps([target.name, key, code[1:]]).encode() + b"\n" + code.content
-    partial = target.with_suffix(f".{os.urandom(8).hex()}")
+    name = key.file_name(level)
+    payload = json.dumps([name, key, code[1:]]).encode() + b"\n" + code.content
+    partial = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
     try:
-        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-        partial.chmod(0o644)
-        partial.replace(target)
+        with open(partial, "wb") as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
+        os.chmod(partial, 0o644)
+        os.replace(partial, os.path.join(folder, name))
     finally:
         with contextlib.suppress(OSError):
-            partial.unlink()
+            os.unlink(partial)
 
 
-def _places() -> Iterator[Path]:
+def _places() -> Iterator[str]:
     yield INSTALLED
     yield from _cache_folders()
 
 
-def find(key: Key, levels: list[Level]) -> Code | None:
-    """The code of the first of these levels that the installation has, or else a cache."""
-    names = [key.file_name(level) for level in levels]
+def find(names: list[str]) -> Code | None:
+    """The code in the first of these files that the installation has, or else a cache."""
     for folder in filter(is_trusted, _places()):
         for name in names:
-            if found := read(folder / name):
+            if found := read(os.path.join(folder, name)):
                 return found[1]
     return None
 

@@ -71,10 +71,10 @@ class Kernel(StandIn):
         function = self.py_func
         annotations = [function.__annotations__.get(name) for name in function.__code__.co_varnames[: len(arguments)]]
         key = cache.Key(name_of(function), self.source, signature_of(arguments, annotations))
-        name = key.file_name(levels.native())
+        name, *others = map(key.file_name, levels.accepted())
         used[name] = key
         if name not in self._loaded:
-            if not (code := cache.find(key, levels.accepted()) or self._compile(key, arguments)):
+            if not (code := cache.find([name, *others]) or self._compile(key, arguments)):
                 from cmkit.kernels.runtime.compiler.public import through_public_interface
 
                 return through_public_interface(self)

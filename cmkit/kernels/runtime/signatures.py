@@ -6,7 +6,7 @@ one compilation serves however the data arrived.
 
 import sys
 from collections.abc import Iterator
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ def named(name: str) -> Any:
     return reduce(getattr, path.split("."), sys.modules[module])
 
 
+@cache
 def _dtype_name(dtype: np.dtype) -> str:
     if dtype.kind not in "biuf" or not dtype.isnative or (dtype.kind == "f" and dtype.itemsize not in (4, 8)):
         raise TypeError(f"kernels cannot take numbers of type {dtype}")

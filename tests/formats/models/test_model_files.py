@@ -14,10 +14,10 @@ from cmkit.api.models import press_models, write_models
 from cmkit.errors import InputError
 from cmkit.formats.io import source
 from cmkit.formats.models import binary as model_binary
-from cmkit.formats.models import files as model_files
 from cmkit.formats.models.binary import format_binary
 from cmkit.formats.models.files import read_models, read_queries
 from cmkit.formats.models.pressed import SUFFIXES
+from cmkit.formats.models.records import pack_model, unpack_model
 from cmkit.formats.models.text import format_model
 from cmkit.sequences import Alignment
 
@@ -93,7 +93,7 @@ def test_round_trips_of_random_parameters(saved, seed):
 
     parameters = {"transitions": shuffled(MODEL.transitions), "emissions": shuffled(MODEL.emissions)}
     model = replace(MODEL, **parameters, null=rng.dirichlet([20] * 4), reference="x[]*#/-.xxxxx")
-    assert_identical(model_binary.parse_binary([format_binary(model, exact=True)], "exact", exact=True), [model])
+    assert_identical([unpack_model(pack_model(model))], [model])
     assert_close(next(read_models(saved(format_binary(model)))), model, 1e-6)  # single precision
     assert_close(next(read_models(saved(format_model(model)))), model, 3e-3)  # three decimals, of the null too
 
@@ -255,7 +255,7 @@ def test_infernal_copes_with_our_pressed_files(infernal, saved):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_pressed_models_are_identical_and_not_parsed(saved, monkeypatch, pack):
     assert press_models(path := saved(pack(TEXT.encode() * 2))) == 2
-    monkeypatch.setattr(model_files, "split_entries", None)
+    monkeypatch.setattr("cmkit.formats.models.text.split_entries", None)
     assert_identical(read_models(path), [MODEL] * 2)
 
 

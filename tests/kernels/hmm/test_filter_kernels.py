@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from cmkit.filters.batch import Batch
-from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior, score_random
+from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior
 from cmkit.filters.seeds import ungapped_seeds
+from cmkit.filters.tails import score_random
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import forward, window_bits

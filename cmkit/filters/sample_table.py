@@ -1,0 +1,10 @@
+"""The layout of the table of scores that `samples` makes and `fitting` reads. Each sample is a column."""
+
+#: The rows. MODEL and HMM_ONLY estimate the final score in bits. Then comes what each filter
+#: compares with its threshold: -log2 of a P-value, the stem filter's estimate in bits, and a word's score in units.
+MODEL, HMM_ONLY, UNGAPPED, GAPPED, LOCAL, GLOCAL, STEM, WORD, ROWS = range(9)
+
+
+def plain_count(count: int) -> int:
+    """How many of the first of a model's samples are drawn from it as it stands."""
+    return count * 4 // 7
