@@ -18,6 +18,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from cmkit.errors import CmkitError
+from cmkit.log import logger
 from cmkit.version import __version__
 
 CONNECT_SECONDS = 10
@@ -31,7 +32,6 @@ _INSTALL = "Install the same versions of cmkit and dask on every machine."
 #: a word to us, while one that cannot run it sends back its ImportError.
 _CALL = "__import__('cmkit.cluster').cluster._call(version, function, task)"
 
-logger = logging.getLogger("cmkit")
 #: On a worker: the function of each run, for as long as dask keeps its pickle there.
 _functions: WeakKeyDictionary[io.BytesIO, Callable[[Any], Any]] = WeakKeyDictionary()
 _unpickling = threading.Lock()

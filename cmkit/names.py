@@ -1,7 +1,8 @@
 """Names of sequences: kept distinct, and kept from being read as comments."""
 
-import logging
 from collections.abc import Iterable
+
+from cmkit.log import logger
 
 _MARKUP = ("#", "//")
 
@@ -28,7 +29,7 @@ class Warnings:
         self._count += 1
         if self._count <= self._SHOWN:
             ending = " (more of these are not reported)" if self._count == self._SHOWN else ""
-            logging.getLogger("cmkit").warning("%s%s%s", self._prefix, message, ending)
+            logger.warning("%s%s%s", self._prefix, message, ending)
 
 
 class DistinctNames:

@@ -1,9 +1,12 @@
 """Running tasks side by side, with results in the order of the tasks."""
 
+import atexit
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, TypeVar
+from weakref import WeakSet
 
 from cmkit import share
 
@@ -57,11 +60,66 @@ def ordered_map(
             yield from _in_order(cluster.submit, tasks, cluster.thread_count, ahead)
         return
     threads = thread_count(cpu)
-    pool = ThreadPoolExecutor(threads)
+    pool = _Pool(function, threads)
     try:
-        yield from _in_order(lambda task: pool.submit(function, task).result, tasks, lambda: threads, ahead)
+        yield from _in_order(pool.submit, tasks, lambda: threads, ahead)
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.close()
+
+
+class _Pool:
+    """Threads that run one function. The imports of `concurrent.futures` would slow a small job down."""
+
+    def __init__(self, function: Callable[[Any], Any], threads: int) -> None:
+        self._function, self._most, self._is_open = function, threads, True
+        self._threads: list[Thread] = []
+        self._waiting: SimpleQueue[Any] = SimpleQueue()
+
+    def submit(self, task: Any) -> Callable[[], Any]:
+        """Returns what waits for the result."""
+        answer: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        self._waiting.put((task, answer))
+        if len(self._threads) < self._most:
+            (thread := Thread(target=self._work, daemon=True)).start()
+            self._threads.append(thread)
+            _pools.add(self)
+
+        def result() -> Any:
+            value, error = answer.get()
+            if error is not None:
+                raise error
+            return value
+
+        return result
+
+    def close(self) -> None:
+        """Tasks that have not started are dropped, and the others are not waited for."""
+        self._is_open = False
+        for _ in self._threads:
+            self._waiting.put(None)
+
+    def finish(self) -> None:
+        self.close()
+        for thread in self._threads:
+            thread.join()
+
+    def _work(self) -> None:
+        while (job := self._waiting.get()) and self._is_open:
+            try:
+                job[1].put((self._function(job[0]), None))
+            except BaseException as error:
+                job[1].put((None, error))
+            del job
+
+
+#: Python must not exit under a kernel, nor wait for the threads of results that nobody will ask for.
+_pools: WeakSet[_Pool] = WeakSet()
+
+
+@atexit.register
+def _finish_pools() -> None:
+    for pool in list(_pools):
+        pool.finish()
 
 
 def _in_order(

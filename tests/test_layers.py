@@ -44,4 +44,6 @@ def test_no_module_imports_from_a_higher_layer(package):
 def test_kernels_import_nothing_that_their_cache_key_would_miss():
     for path in (PACKAGE / "kernels").rglob("*.py"):
         files = {PACKAGE.joinpath(*parts).with_suffix(".py") for parts in imported_modules(path)}
-        assert {file for file in files if file.exists()} <= set(map(Path, imported_files(str(path)))), path
+        assert {file for file in files if file.exists()} - {PACKAGE / "log.py"} <= set(
+            map(Path, imported_files(str(path)))
+        ), path

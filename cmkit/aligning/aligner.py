@@ -1,6 +1,5 @@
 """Aligning single sequences to a model, within a memory budget that no sequence can make fatal."""
 
-import logging
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +14,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MODE_J
 from cmkit.lazy import cached_property
 from cmkit.limits import matrix_budget_mb
+from cmkit.log import logger
 from cmkit.model.cm import Parameters
 from cmkit.model.parse import Parse
 
@@ -27,7 +27,6 @@ Result = TypeVar("Result", Parse, Posterior, _Total)
 #: A score this far below the HMM's shows that its likely paths were none of the model's.
 _DOUBT_BITS = 12.0
 _ROOT_IL, _ROOT_IR = 1, 2
-_log = logging.getLogger("cmkit")
 
 
 class Aligner:
@@ -68,7 +67,7 @@ class Aligner:
                 matrix = around(matrix, parse, self._budget)
             posterior = matrix.posterior(parse.mode)
             if posterior is None:
-                _log.warning(f"the posteriors of {name or 'a sequence'} are too small to compute, and are shown as 0")
+                logger.warning(f"the posteriors of {name or 'a sequence'} are too small to compute, and are shown as 0")
                 return Parse(parse.steps, parse.score_bits, np.zeros(len(matrix.codes)))
             return matrix.with_posteriors(parse, posterior)
 
@@ -146,7 +145,7 @@ class Aligner:
 
     def _note(self, name: str, how: str) -> None:
         if name:
-            _log.warning(f"{name} needs more than {self._budget / 1e6:g} MB: {how}")
+            logger.warning(f"{name} needs more than {self._budget / 1e6:g} MB: {how}")
 
     def _inserted_bits(self, before: int, after: int) -> float:
         """What the root's insert states charge for residues outside the aligned part."""

@@ -1,7 +1,6 @@
 """The state of an iterated search on disk, from which a run that was killed goes on."""
 
 import hashlib
-import logging
 import os
 import pickle
 import sys
@@ -17,9 +16,8 @@ from cmkit.iterating.query import Query
 from cmkit.iterating.rounds import State
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database
+from cmkit.log import logger
 from cmkit.version import __version__
-
-logger = logging.getLogger("cmkit")
 
 _OTHER_KINDS = {
     ("collections", "Counter"),

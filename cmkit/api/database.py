@@ -15,6 +15,7 @@ from cmkit.chunks import Chunk
 from cmkit.errors import InputError
 from cmkit.formats.io.sink import is_stream
 from cmkit.iterating.sites import Database
+from cmkit.log import logger
 
 
 @contextmanager
@@ -47,7 +48,7 @@ def open_database(targets: Sequences) -> Iterator[Database]:
 
 def _quietly(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     """Without the reader's warnings, which the first reading has given."""
-    logger, reader = logging.getLogger("cmkit"), threading.get_ident()
+    reader = threading.get_ident()
 
     def is_shown(record: logging.LogRecord) -> bool:
         return record.thread != reader

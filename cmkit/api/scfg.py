@@ -1,6 +1,5 @@
 """The functions of `cmkit.scfg`. A grammar is a Grammar, a path, or the name of a built-in one."""
 
-import logging
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,6 +11,7 @@ from cmkit.api.options import checked
 from cmkit.errors import InputError, require_choice
 from cmkit.formats.io.sink import open_output
 from cmkit.formats.io.source import FilePath, name_of, read_lines
+from cmkit.log import logger
 from cmkit.parallel import ordered_map
 from cmkit.scfg import defaults, folding
 from cmkit.scfg.analysis import Diagnosis, diagnose
@@ -31,8 +31,6 @@ from cmkit.scfg.text import grammar_lines, parse_grammar
 from cmkit.scfg.training import TrainSettings, train_grammar
 from cmkit.sequences import Sequence
 from cmkit.structure import to_dot_bracket
-
-logger = logging.getLogger("cmkit")
 
 Result = TypeVar("Result")
 

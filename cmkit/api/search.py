@@ -1,6 +1,5 @@
 """Searching sequences with models: what cmsearch and cmscan do."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping
 
 from cmkit.api.inputs import Alignments, Models, Sequences, as_chunks, as_queries
@@ -10,14 +9,13 @@ from cmkit.filters.cascade import percent
 from cmkit.filters.digest import Digest
 from cmkit.filters.tuning import LOW_SHARE
 from cmkit.formats.models.name_lists import read_clans
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit, Result
 from cmkit.searching.overlaps import Overlap, find_overlaps, without_losers
 from cmkit.searching.settings import SearchOptions, SearchSettings
 from cmkit.sequences import Alignment
-
-logger = logging.getLogger("cmkit")
 
 #: Told of each further amount of the targets' residues that is done.
 Progress = Callable[[float], object]

@@ -1,6 +1,5 @@
 """A complete model from an alignment."""
 
-import logging
 import math
 import re
 import time
@@ -16,13 +15,13 @@ from cmkit.building.filter_hmm import build_filter
 from cmkit.building.settings import BuildSettings
 from cmkit.calibration import lines
 from cmkit.kernels.families.checksum import hash_codes
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.lengths import length_limits
 from cmkit.model.ontology import stated_type
 from cmkit.sequences import Alignment
 
-logger = logging.getLogger("cmkit")
 _DEFAULTS = BuildSettings()
 
 

@@ -1,6 +1,5 @@
 """An alignment made ready for counting: its weights, its consensus columns and its structure."""
 
-import logging
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -23,11 +22,11 @@ from cmkit.building.weights import sequence_weights
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.codes import MATP
+from cmkit.log import logger
 from cmkit.model.tree import Tree, tree_from_pairs
 from cmkit.sequences import Alignment
 from cmkit.structure import UNPAIRED, Pairs, pairs_among, pairs_of, parse_structure, partners_of
 
-logger = logging.getLogger("cmkit")
 _ALL = slice(None)
 
 

@@ -2,17 +2,18 @@
 
 import errno
 import io
-import logging
 import math
 import os
 import re
 import shlex
 import sys
 from contextlib import suppress
-from typing import Any, NoReturn
+from functools import partial
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from cmkit import log
 from cmkit.cli.options import GIVEN, INPUT, OUTPUT, check_files
 from cmkit.cli.quick_numpy import import_numpy
 from cmkit.cli.signals import Stopped, stop_on_signals, stop_unwinding
@@ -21,6 +22,9 @@ from cmkit.formats.io.kinds import SEQUENCES, SWAPPED
 from cmkit.formats.io.sink import is_stream, remove_partial_files
 from cmkit.formats.io.source import open_source
 from cmkit.version import __version__
+
+if TYPE_CHECKING:
+    from logging import Logger
 
 #: Programs that call Infernal read its version from this line.
 BANNER = f"# INFERNAL 1.1.5 compatible interface of cmkit {__version__}"
@@ -122,12 +126,13 @@ class Group(Command, click.Group):
     command_class = Command
 
 
-def _show_messages(program: str) -> None:
+def _show_messages(program: str, logger: "Logger") -> None:
     """Ours alone: where the root logger has no handler, dask prints tracebacks of faults that we report ourselves."""
+    import logging
+
     logging.getLogger().addHandler(logging.NullHandler())
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{program}: %(message)s"))
-    logger = logging.getLogger("cmkit")
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
 
@@ -191,7 +196,7 @@ def _status_of(command: click.Command, name: str) -> int:
 def run(command: click.Command, name: str) -> NoReturn:
     """Run a command and leave at once, without waiting for kernels in other threads or for Python to tidy up."""
     _prepare_streams()
-    _show_messages(name)
+    log.preparations.append(partial(_show_messages, name))
     try:
         stop_on_signals()
         status = _status_of(command, name)

@@ -1,6 +1,5 @@
 """cmcalibrate: new E-value parameters for the models of a file."""
 
-import logging
 import secrets
 import sys
 from dataclasses import replace
@@ -12,6 +11,7 @@ from cmkit.cli import options
 from cmkit.cli.base import BANNER, Command, command_line
 from cmkit.cli.defaults import as_infernal
 from cmkit.cli.progress import progress
+from cmkit.log import logger
 
 _TAIL = click.IntRange(min=1)
 
@@ -105,7 +105,7 @@ def command(
     else:
         check_output(output)
         if simulation and megabases is None:
-            logging.getLogger("cmkit").info(f"these options call for a full simulation, of {simulation.megabases} Mb")
+            logger.info(f"these options call for a full simulation, of {simulation.megabases} Mb")
         report.write("\n".join([*lines, tables.FIT_HEADING]))
         with progress("calibrating", len(models)) as advance:
             for number, model in enumerate(calibrate_each(list(models), settings, advance)):

@@ -1,12 +1,11 @@
 """cmmotif: the structural motifs that RNAs share."""
 
-import logging
-
 import click
 
 from cmkit.cli import options
 from cmkit.cli.base import Command
 from cmkit.cli.progress import progress
+from cmkit.log import logger
 
 
 @click.command("cmmotif", cls=Command, example="cmmotif -o found utrs.fa\ncmsearch found/motif1.cm genome.fa")
@@ -33,4 +32,4 @@ def command(seqs: str, output: str, background: str | None, motifs: int, seed: i
 
     with progress("finding motifs", 1) as advance:
         found = find_motifs_with(seqs, output, background, motifs, seed, cpu, advance)
-    logging.getLogger("cmkit").info(verdict(found))
+    logger.info(verdict(found))

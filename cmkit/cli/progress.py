@@ -1,10 +1,11 @@
 """Progress bars, which only a terminal gets."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
+
+from cmkit.log import prepared
 
 Item = TypeVar("Item")
 
@@ -27,7 +28,7 @@ def progress(label: str, total: float | None = None, unit: str = "") -> Iterator
     bar = tqdm(
         desc=label, total=total, unit=unit, unit_scale=True, bar_format=layout, delay=_DELAY_SECONDS, leave=False
     )
-    with bar, logging_redirect_tqdm([logging.getLogger("cmkit")]):
+    with bar, logging_redirect_tqdm([prepared()]):
         yield bar.update
 
 

@@ -26,6 +26,11 @@ class Cascade(NamedTuple):
     #: The share of the model's hits above the threshold that is expected to pass.
     share: float = 1.0
 
+    @property
+    def needs_seeds(self) -> bool:
+        """Whether every way starts with the ungapped filter."""
+        return self.limits.ungapped < 1 and not (self.projected or self.structure or self.exhaustive)
+
 
 def percent(share: float) -> str:
     """Rounded down, so that only a search without filters claims 100%."""

@@ -9,7 +9,16 @@ from cmkit.filters.batch import Batch
 from cmkit.filters.digest import Digest
 from cmkit.filters.profile import seed_threshold
 from cmkit.kernels.hmm.lanes import LANES, Bytes
-from cmkit.kernels.hmm.ungapped import COLUMN, GROUP, RESIDUE, Seeds, good_diagonals, good_diagonals_wide, seeds_on
+from cmkit.kernels.hmm.ungapped import (
+    COLUMN,
+    GROUP,
+    RESIDUE,
+    Seeds,
+    fill_peaks,
+    good_diagonals,
+    good_diagonals_wide,
+    seeds_on,
+)
 from cmkit.kernels.hmm.windows import CHUNK
 from cmkit.kernels.runtime import levels
 
@@ -37,6 +46,14 @@ def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
     cells = diagonals // _SAME_SEED * span + columns // _SAME_SEED
     order = (_SAME_SEED**2 * cells + diagonals % _SAME_SEED * _SAME_SEED + columns % _SAME_SEED).argsort()
     return seeds[order[np.diff(cells[order], prepend=-1) > 0]]
+
+
+def may_have_seeds(members: list[tuple[Digest, float]], batch: Batch) -> list[bool]:
+    """For each model and its P-value. In a small batch, one call for them all is much quicker than one for each."""
+    sizes = np.array([len(digest.ungapped_table) for digest, _ in members])
+    tables, peaks = np.concatenate([digest.ungapped_table for digest, _ in members]), np.empty_like(sizes)
+    fill_peaks(tables, sizes.cumsum(), *batch.strips(2 * int(sizes.max()) + GROUP, LANES), peaks)
+    return [peak >= ungapped_threshold(*member) for peak, member in zip(peaks.tolist(), members, strict=True)]
 
 
 def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Seeds:

@@ -96,6 +96,8 @@ WORD_NEAR_BITS = 14
 
 # Windows
 
+#: In a batch of up to this size, most models have no seed.
+SHORT_QUERY_RESIDUES = 4000
 #: Seeds are first extended within this many diagonals, and to at most this strict a P-value.
 BAND, BANDED_P_VALUE = 12, 0.01
 #: No window of a Forward filter is longer than this many of the longest hit.

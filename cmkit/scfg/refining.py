@@ -1,6 +1,5 @@
 """Growing a grammar, after Bockhorst and Craven (2001): a nonterminal is copied for one of its contexts."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.kernels.arrays import Floats
+from cmkit.log import logger
 from cmkit.scfg.grammar import Grammar, is_nonterminal, table_name
 from cmkit.scfg.results import Example
 from cmkit.scfg.training import TrainSettings, expected_counts, maximise, prepare
-
-logger = logging.getLogger("cmkit")
 
 
 class Context(NamedTuple):

@@ -1,6 +1,5 @@
 """Estimating a grammar's probabilities, by Inside-Outside EM or from known structures."""
 
-import logging
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.folding.scfg_chart import CODES, MIDDLE, PAIRED, SHORTEST, TABLE
+from cmkit.log import logger
 from cmkit.parallel import batches, ordered_map
 from cmkit.scfg import defaults
 from cmkit.scfg.analysis import mean_lengths
@@ -19,8 +19,6 @@ from cmkit.scfg.compiling import base_counts, compile_grammar
 from cmkit.scfg.grammar import Grammar, table_name
 from cmkit.scfg.results import Example
 from cmkit.structure import pairs_of, partners_of
-
-logger = logging.getLogger("cmkit")
 
 #: Residues in the examples that one task counts.
 _TASK_RESIDUES = 1000

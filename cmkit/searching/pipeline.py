@@ -51,7 +51,7 @@ def search_batch(
     # 1. Ungapped alignments to the filter HMM are seeds. Without one, most models need not even be loaded.
     if limits.ungapped < 1 and seeds is None:
         seeds = ungapped_filter(query.digest, batch, limits.ungapped)
-    if seeds is not None and not (len(seeds) or cascade.projected or cascade.structure or cascade.exhaustive):
+    if seeds is not None and not len(seeds) and cascade.needs_seeds:
         return [], passed
     if seeds is not None:
         passed["ungapped filter"] = len(seeds)

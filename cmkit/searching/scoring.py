@@ -1,6 +1,5 @@
 """The covariance model's stages of a search: from an envelope to scored hits, within HMM bands."""
 
-import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.cm.inside import BIAS, BITS, START, STATE
 from cmkit.kernels.hmm.windows import Windows
 from cmkit.lazy import cached_property
+from cmkit.log import logger
 from cmkit.model.evalues import calibration_of, score_of_e_value, score_of_p_value
 from cmkit.searching.matches import PASS_3, PASS_5, PASS_ANYWHERE, PASS_BOTH, PASS_WHOLE, Match
 from cmkit.searching.query import Query
@@ -96,7 +96,7 @@ class Region:
         matrix = Matrix(query.tables, self._residues, self._ends, bands, self._begin_bits)
         if matrix.bytes_to_score() <= budget_mb * 1e6:
             return matrix
-        logging.getLogger("cmkit").warning(
+        logger.warning(
             f"{query.model.name}: a region of {len(self._residues)} residues needs more than {budget_mb:g} MB, "
             "and is scored in tighter bands"
         )

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
+from cmkit.filters.seeds import may_have_seeds
 from cmkit.kernels.hmm.ungapped import Seeds
 from cmkit.searching.matches import Match
 from cmkit.searching.pipeline import search_batch
@@ -48,11 +50,20 @@ class Worker:
 
     def __call__(self, task: Task) -> list[Outcome]:
         outcomes = []
-        seeds = self._indexed_seeds(task) if task.is_indexed else [None] * len(task.models)
-        for (number, (cascade, bits)), own in zip(task.models.items(), seeds, strict=True):
+        models = task.models if task.is_indexed else self._hopeful(task)
+        seeds = self._indexed_seeds(task) if task.is_indexed else [None] * len(models)
+        for (number, (cascade, bits)), own in zip(models.items(), seeds, strict=True):
             matches, stages = search_batch(self._query(number), task.batch, cascade, bits, own)
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
+
+    def _hopeful(self, task: Task) -> dict[int, tuple[Cascade, float]]:
+        """The models that are left if the batch is so small that most have no seed in it."""
+        if len(task.batch.codes) > tuning.SHORT_QUERY_RESIDUES:
+            return task.models
+        asked = {n: (self._digests[n], one.limits.ungapped) for n, (one, _) in task.models.items() if one.needs_seeds}
+        answers = dict(zip(asked, may_have_seeds(list(asked.values()), task.batch), strict=True)) if asked else {}
+        return {number: own for number, own in task.models.items() if answers.get(number, True)}
 
     def _indexed_seeds(self, task: Task) -> list[Seeds]:
         from cmkit.filters.index import build_index, indexed_filter

@@ -1,12 +1,12 @@
 """Stockholm alignments, interleaved or not (Pfam), any number to a file."""
 
-import logging
 import re
 from collections.abc import Iterator
 from typing import IO
 
 from cmkit.formats.alignments.draft import Draft
 from cmkit.formats.io.source import Source
+from cmkit.log import logger
 from cmkit.names import distinct_names, escape_name, unescape_name
 from cmkit.sequences import Alignment
 
@@ -44,7 +44,7 @@ def _unterminated(alignment: Alignment, source: Source, line: int) -> Alignment:
     if re.fullmatch("[0-9]{1,15}", stated) and int(stated) > len(alignment.rows):
         cause = f"the alignment is cut off after {len(alignment.rows)} of its {stated} sequences."
         raise source.error(cause, "Download it again; or, if it is whole, end it with a '//' line.", line)
-    logging.getLogger("cmkit").warning("%s: the alignment does not end with '//'; it is taken as whole", source.name)
+    logger.warning("%s: the alignment does not end with '//'; it is taken as whole", source.name)
     return alignment
 
 

@@ -1,6 +1,5 @@
 """Models, from a text, binary or pressed file. Each format is imported when it is met, to start up sooner."""
 
-import logging
 import mmap
 import os
 import re
@@ -11,6 +10,7 @@ from cmkit.errors import InputError
 from cmkit.formats.alignments.files import alignments_in
 from cmkit.formats.io.kinds import ALIGNMENTS, MODELS, Kind
 from cmkit.formats.io.source import FilePath, Source, decode_text, open_source
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment
 
@@ -93,7 +93,7 @@ def find_models(path: FilePath, keys: Iterable[str], required: bool = True) -> l
         listed = ", ".join(list(missing)[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
         if required:
             raise source.error(f"no model has the name or accession {listed}.", "cmstat lists those of a file.")
-        logging.getLogger("cmkit").warning("%s: no model has the name or accession %s", source.name, listed)
+        logger.warning("%s: no model has the name or accession %s", source.name, listed)
     return found
 
 

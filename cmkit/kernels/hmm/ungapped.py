@@ -17,7 +17,7 @@ from cmkit.kernels.hmm.lanes import FLOOR, Bytes, doubled
 from cmkit.kernels.hmm.windows import put
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, prefetch
 from cmkit.kernels.runtime.jit import helper, inline, kernel, lean_kernel
-from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, maximum, peek, poke, splat
+from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, lane_max, maximum, peek, poke, splat
 from cmkit.kernels.runtime.wide import load_like, splat_wide
 
 #: int64[n, 3]: the RESIDUE and the COLUMN at which a good segment ends, and its CHUNK.
@@ -151,6 +151,19 @@ def good_diagonals_wide(
     """The same for 64 lanes."""
     floor, limit = splat_wide(np.int8(FLOOR)), splat_wide(np.int8(FLOOR + threshold - 1))
     return _good_diagonals(table, pairs, margin, row, floor, limit, good)
+
+
+@lean_kernel
+def fill_peaks(tables: Bytes, ends: Indices, pairs: Bytes, margin: int, peaks: Indices) -> None:
+    """Set each model's best score on any diagonal, for 32 lanes. Its table ends at that row of `tables`."""
+    floor = splat(np.int8(FLOOR))
+    for model in range(len(ends)):
+        table, best = tables[ends[model - 1] if model else 0 : ends[model]], floor
+        for row in range(len(pairs) - margin):
+            if row % GROUP < 2:
+                bests = sweep(table, pairs, row, floor)
+                best = maximum(best, maximum(maximum(bests[0], bests[1]), maximum(bests[2], bests[3])))
+        peaks[model] = lane_max(best) - FLOOR
 
 
 @kernel

@@ -7,7 +7,6 @@ cache, and bind it to that name in its module.
 """
 
 import inspect
-import logging
 import mmap
 import os
 import sys
@@ -20,11 +19,11 @@ from cmkit.kernels.runtime import cache, levels
 from cmkit.kernels.runtime.lazy import StandIn
 from cmkit.kernels.runtime.loader import Code, Loaded
 from cmkit.kernels.runtime.signatures import classes_in, name_of, signature_of
+from cmkit.log import logger
 
 #: The address space that must be free to import numba, and to compile a kernel.
 _IMPORTING_BYTES, _COMPILING_BYTES = 256 << 20, 128 << 20
 
-_log = logging.getLogger("cmkit")
 _lock = threading.RLock()
 #: All that this process has called, by file name.
 used: dict[str, cache.Key] = {}
@@ -34,9 +33,9 @@ unstorable: list[str] = []
 
 @once
 def _announce() -> None:
-    _log.info("compiling kernels for this machine; later runs reuse them")
+    logger.info("compiling kernels for this machine; later runs reuse them")
     if (folder := cache.chosen_folder()) and os.path.isdir(folder) and not cache.is_trusted(folder):
-        _log.warning("%s is not used for kernels, since another user owns it or can write to it", folder)
+        logger.warning("%s is not used for kernels, since another user owns it or can write to it", folder)
 
 
 def _require_room() -> None:
@@ -98,7 +97,7 @@ class Kernel(StandIn):
             if public.is_known_version() or isinstance(error, MemoryError):
                 raise
             unstorable.append(public.give_up_internals(error))
-            _log.warning("%s", unstorable[0])
+            logger.warning("%s", unstorable[0])
             return None
         if self.source:
             cache.keep(key, levels.native(), code)

@@ -1,0 +1,30 @@
+"""The logger named "cmkit". Most runs say nothing, so `logging` is imported only with the first message."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from logging import Logger
+
+#: Each is called once, before the next message.
+preparations: list[Callable[["Logger"], None]] = []
+_lock = Lock()
+
+
+def prepared() -> "Logger":
+    import logging
+
+    own = logging.getLogger("cmkit")
+    with _lock:
+        while preparations:
+            preparations.pop()(own)
+    return own
+
+
+class _Deferred:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(prepared(), name)
+
+
+logger: "Logger" = _Deferred()  # type: ignore[assignment]
