@@ -30,6 +30,7 @@ def _encoding() -> bytes:
 #: For `bytes.translate`: from a letter in either case to its code, or to INVALID.
 ENCODING = _encoding()
 _DECODING = LETTERS.encode().ljust(256, b"?")
+_COMPLEMENTING = COMPLEMENT.tobytes().ljust(256, bytes([INVALID]))
 
 
 def encode(letters: str) -> Codes:
@@ -43,4 +44,6 @@ def decode(codes: Codes) -> str:
 
 
 def reverse_complement(codes: Codes) -> Codes:
-    return COMPLEMENT[codes[::-1]]
+    turned = bytearray(codes.data).translate(_COMPLEMENTING)  # several times quicker than numpy's indexing
+    turned.reverse()
+    return np.frombuffer(turned, dtype=np.uint8)

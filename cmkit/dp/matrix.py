@@ -8,7 +8,7 @@ import numpy as np
 from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.dp import workspace
 from cmkit.dp.tables import TIE_BREAK, Ends, Tables, Values
-from cmkit.kernels.arrays import Floats, Indices, aligned_empty
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.cm.decks import SCRATCH_ROWS
 from cmkit.kernels.cm.inside import ANY_MODE, BITS, MODE, START, STATE, Root, fill
 from cmkit.kernels.cm.matrix import BY_END, BY_LENGTH, BY_START, LAYOUT_COLUMNS, MARGIN, Problem, lay_out
@@ -21,14 +21,15 @@ _NO_INDICES = np.empty(0, dtype=np.int64)
 #: Short odds reach 25 bits lower.
 _LEAST_SHORT_BITS = -100
 _MARGIN_CODES, _COMMON_CODES = bytes([GAP] * MARGIN), bytes([0, 1, 2, 3, GAP])
+_COMMON = sum(1 << code for code in _COMMON_CODES)
 
 
-@lru_cache(maxsize=512)
-def _end_loops(dtype: np.dtype, length: int, loop_bits: float) -> Any:
-    """`Problem.loops` for scores."""
-    loops = np.full((3, length + 2 * MARGIN), -np.inf)
-    loops[BY_LENGTH, MARGIN:] = np.arange(length + MARGIN) * loop_bits
-    loops[[BY_START, BY_END], MARGIN : MARGIN + length + 1] = 0
+@lru_cache(maxsize=64)
+def _end_loops(dtype: np.dtype, room: int, loop_bits: float) -> Any:
+    """`Problem.loops` for scores, for any sequence of fewer than `room` residues."""
+    loops = np.full((3, room + 2 * MARGIN), -np.inf)
+    loops[BY_LENGTH, MARGIN:] = np.arange(room + MARGIN) * loop_bits
+    loops[[BY_START, BY_END], MARGIN:] = 0
     if dtype == np.float32:
         return loops.astype(dtype)
     return np.exp2(loops) if dtype == np.float64 else np.exp2(loops).astype(np.float32).view(dtype)
@@ -84,14 +85,15 @@ class Matrix:
         dtype, length = values.weights.dtype, len(self.codes)
         layout, size = self._layout(dtype.itemsize, keep)
         padded = bytearray(_MARGIN_CODES + self.codes.tobytes() + _MARGIN_CODES)
-        present = sum(1 << code for code in {*_COMMON_CODES, *padded.translate(None, _COMMON_CODES)})
+        present = _COMMON + sum(1 << code for code in set(padded.translate(None, _COMMON_CODES)))
         sequence = (np.frombuffer(padded, np.uint8), length, present)
-        loops = _end_loops(dtype, length, values.loop_bits)
+        loops = _end_loops(dtype, 1 << length.bit_length(), values.loop_bits).copy()
+        loops[BY_START : BY_END + 1, MARGIN + length + 1 :] = loops[BY_LENGTH, 0]  # nothing ends beyond the sequence
         cells = (workspace.take(size) if memory is None else memory).view(dtype)
         return Problem(self.tables.states, *values[:3], *sequence, loops, loops[:0], _NO_INDICES, layout, cells)
 
     def _scratch(self, problem: Problem) -> Any:
-        rows = aligned_empty(32 * SCRATCH_ROWS * (problem.length + 2 * MARGIN))
+        rows = workspace.scratch(32 * SCRATCH_ROWS * (problem.length + 2 * MARGIN))
         return rows.view(problem.cells.dtype).reshape(SCRATCH_ROWS, -1)
 
     def _fill(
@@ -106,15 +108,13 @@ class Matrix:
         mode: int = ANY_MODE,
     ) -> Results:
         tables, length = self.tables, len(self.codes)
-        composition = np.zeros((length + 1 if omega else 0, 4))
-        if omega:
-            np.cumsum(SHARES[self.codes], axis=0, out=composition[1:])
+        composition = np.empty((length + 1 if omega else 0, 4))
         if problem.cells.dtype == np.float64 and tables.tilt_bits:
             begin_bits = begin_bits - tables.tilt_bits * length
         results = np.empty(4 if totals else 0), np.empty((length + 1, 5))
         may_stop = tables.local or any(self.ends[2:])
         where = (begin_bits, self.ends.from_start, self.ends.to_end, may_stop, mode, float(floor_bits), only_best)
-        root = Root(*where, composition, np.log2(tables.model.null), float(omega), *results)
+        root = Root(*where, composition, SHARES, tables.null_bits, float(omega), *results)
         return Results(*results, fill(problem, root, self._scratch(problem)))
 
     def best_parses(
@@ -196,7 +196,6 @@ class Matrix:
         problem = problem._replace(
             accuracies=gathered.posteriors.astype(np.float32),
             accuracy_at=gathered.posterior_at,
-            loops=problem.loops.copy(),
         )
         ended_before = np.cumsum(np.cumsum(gathered.end_changes[:length]))
         problem.loops[BY_START, MARGIN + 1 : MARGIN + length + 1] = -ended_before

@@ -53,7 +53,7 @@ class Tables:
 
     def __init__(self, model: Parameters, local: bool, tilted: bool = False) -> None:
         self.model, self.local = model, local
-        self.configuration = configure(model, local)
+        self.configuration, self.null_bits = configure(model, local), np.log2(model.null)
         tree = model.tree
         self.is_pair, self._emits_one = tree.state_type == MP, among(tree.state_type, (ML, MR, IL, IR))
         place = np.arange(tree.state_count) - tree.node_state[tree.state_node]

@@ -19,6 +19,13 @@ def take(size: int, holder: object = None) -> Any:
     return _own.memory[:size]
 
 
+def scratch(size: int) -> Any:
+    """A little more, which `take` leaves alone."""
+    if len(getattr(_own, "scratch", ())) < size:
+        _own.scratch = aligned_empty(2 * size)
+    return _own.scratch[:size]
+
+
 def held_by(holder: object) -> Any:
     """The memory, if this holder was the last to take it; otherwise None."""
     return _own.memory if getattr(_own, "holder", None) is holder else None

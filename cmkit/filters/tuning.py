@@ -175,6 +175,8 @@ CYK_SHORTFALL_BITS = 20.0
 WIDENING_GAIN_BITS = 12.0
 #: The bands of a hit that gained this much from the last widening are widened again, to these tail losses.
 PRESSING_BITS, WIDER_TAUS = 0.5, (1e-9, 1e-13)
+#: A score that differs by less is the same.
+SAME_BITS = 0.005
 #: Bands are not widened beyond this many cells for each state.
 WIDEST_DECK = 20_000
 #: Bands this wide on average show that the HMM sees no one hit. The first two stages then tighten them.

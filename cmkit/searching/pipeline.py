@@ -80,8 +80,8 @@ def search_batch(
     # 7. A strong local hit, or a promising one of the covariance model, may be part of a hit with a long insertion.
     parts = strong_local_hits(query.filters, batch, beside_whole_hits(strong, found), limits.strong, min_bits)
     if PASS_WHOLE in settings.passes and limits.glocal < 1 and (found or len(parts)):
-        for region, known_bits in roomy_regions(query, batch, found, parts, min_bits):
-            found += scoring.rescored(region, min_bits, known_bits)
+        for region, known in roomy_regions(query, batch, found, parts, min_bits):
+            found += scoring.rescored(region, min_bits, known)
     if found:
         for again in (cramped(query, batch, found, min_bits), remainders(batch, found, min_bits)):
             for region in scoring.regions(query, codes, again, PASS_WHOLE):

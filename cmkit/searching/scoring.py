@@ -1,5 +1,6 @@
 """The covariance model's stages of a search: from an envelope to scored hits, within HMM bands."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -159,11 +160,15 @@ def scored(region: Region, min_bits: float, expected_bits: float = -np.inf) -> l
     return _finally_scored(region, bands, min_bits, before, expected_bits if is_expected else -np.inf)
 
 
-def rescored(region: Region, min_bits: float, known_bits: float) -> list[Candidate]:
-    """As `scored`, for a region whose best hit so far has this score. One that holds a wanted hit needs no draft."""
+def rescored(region: Region, min_bits: float, known: list[Candidate]) -> list[Candidate]:
+    """As `scored`, for a region with these hits so far. One that holds a wanted hit needs no draft."""
+    known_bits = max((one.score_bits for one in known), default=-np.inf)
     if known_bits < max(min_bits, promising_bits(region.query, min_bits)):
         return scored(region, min_bits)
-    return _finally_scored(region, region.final_bands(), min_bits, known_bits, -np.inf)
+    found = _finally_scored(region, region.final_bands(), min_bits, known_bits, -np.inf)
+    # A hit that has gained nothing is quicker to align in its first bands.
+    before = {one[:2]: one.score_bits + tuning.SAME_BITS for one in known}
+    return [one for one in found if one.score_bits > before.get(one[:2], -np.inf)]
 
 
 def _finally_scored(
@@ -188,8 +193,11 @@ def _finally_scored(
 
 def _candidates(region: Region, matrix: Matrix, best: Floats, least_bits: float) -> list[Candidate]:
     stops = _ends_reaching(best, least_bits)
-    apart = stops[best_apart(best[stops, START], stops, best[stops, BITS])] if len(stops) else stops
-    return [_candidate(region, matrix, stop, best[stop]) for stop in apart.tolist()]
+    apart = [int(best[:, BITS].argmax())] if len(stops) else []
+    # Mostly they all overlap the best.
+    if len(stops) and (stops[0] <= best[apart[0], START] or best[stops, START].max() >= apart[0]):
+        apart = stops[best_apart(best[stops, START], stops, best[stops, BITS])].tolist()
+    return [_candidate(region, matrix, stop, best[stop]) for stop in apart]
 
 
 def promising_bits(query: Query, min_bits: float) -> float:
@@ -272,4 +280,4 @@ def _screening_bands(posteriors: HmmPosteriors, tau: float) -> Indices:
 
 
 def _ends_reaching(best: Floats, bits: float) -> Indices:
-    return np.flatnonzero((best[:, BITS] >= bits) & np.isfinite(best[:, BITS]))
+    return (best[:, BITS] >= max(bits, -sys.float_info.max)).nonzero()[0]

@@ -42,28 +42,26 @@ def beside_whole_hits(windows: Windows, found: list[Candidate]) -> Windows:
 
 def roomy_regions(
     query: Query, batch: Batch, found: list[Candidate], strong: Windows, min_bits: float
-) -> Iterator[tuple[Region, float]]:
+) -> Iterator[tuple[Region, list[Candidate]]]:
     """Those with room for a long insertion in which the HMM sees a chance of more than one of the hits `found`.
 
-    Each comes with the best score among those hits.
+    Each comes with the promising hits that it overlaps.
     """
     starts, ends, scores = np.array([one[:3] for one in found]).reshape(-1, 3).T
     promising = scoring.promising_bits(query, min_bits)
-    best = [one for one in scoring.best_of(found) if one.score_bits >= promising]
+    best = sorted((one for one in scoring.best_of(found) if one.score_bits >= promising), key=lambda one: one.start)
+    best_starts, best_ends = [one.start for one in best], [one.end for one in best]
     for start, end, _ in _roomy_envelopes(query, batch, best, strong, min_bits).tolist():
-        region, inside = (
-            Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True),
-            (start < ends) & (starts < end),
-        )
-        if region.hmm_bits < _least_hmm_bits(query, [one for one in best if start < one.end and one.start < end]):
+        region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
+        known = best[bisect_right(best_ends, start) : bisect_left(best_starts, end)]
+        if region.hmm_bits < _least_hmm_bits(query, known):
             continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
-        known_bits = scores[inside].max(initial=0)
-        lacking = min_bits - known_bits
+        lacking = min_bits - scores[(start < ends) & (starts < end)].max(initial=0)
         tau = min(tuning.FINAL_TAU * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
         first, last = region.extent(tau)
         if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
-            yield region, known_bits
+            yield region, known
 
 
 def _least_hmm_bits(query: Query, hits: list[Candidate]) -> float:

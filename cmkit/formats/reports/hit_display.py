@@ -52,13 +52,14 @@ class _Column(NamedTuple):
 
 class _Consensus(NamedTuple):
     letters: str
+    codes: bytes
     #: What the line of matches shows for the consensus residue. HMMER keeps its case.
     matches: str
     structure: str
     reference: str
     partners: list[int]
     #: Whether a residue code scores above 0 at a position on its own; and two codes at least 0, by left position.
-    favours: NDArray[np.bool_]
+    favours: list[list[bool]]
     favours_pair: dict[int, NDArray[np.bool_]]
 
 
@@ -75,11 +76,12 @@ def _consensus(model: Model, hmm_only: bool) -> _Consensus:
     pairs = pair_bits(model.emissions[tree.node_state[paired]], model.null) >= 0
     return _Consensus(
         letters,
+        bytes(LETTERS.find(letter) & 255 for letter in letters.upper()),
         letters if hmm_only else letters.upper(),
         to_wuss(tree.partners),
         model.reference or " " * tree.length,
         [-1] * tree.length if hmm_only else tree.partners.tolist(),
-        single_bits(emissions, model.null) > 0,
+        (single_bits(emissions, model.null) > 0).tolist(),
         dict(zip(tree.node_start[paired].tolist(), pairs, strict=True)),
     )
 
@@ -90,24 +92,21 @@ def _posterior_mark(probability: float) -> str:
 
 def _marks(consensus: _Consensus, position: int, codes: dict[int, int], span: range) -> tuple[str, str]:
     """The NC and the match symbol of a consensus position, given the residue code at each position that has one."""
-    partner = consensus.partners[position]
-
-    def agrees(at: int) -> bool:
-        return at in codes and LETTERS[codes[at]] == consensus.letters[at].upper()
-
-    if position in codes and partner in codes:
-        left, right = codes[min(position, partner)], codes[max(position, partner)]
-        if agrees(position) and agrees(partner):
-            return " ", LETTERS[codes[position]]
-        if consensus.favours_pair[min(position, partner)][left, right]:
+    partner, wanted = consensus.partners[position], consensus.codes
+    own, other = codes.get(position), codes.get(partner)
+    if own is None:
+        return " " if other is None else "v", " "
+    if other is not None:
+        if own == wanted[position] and other == wanted[partner]:
+            return " ", LETTERS[own]
+        first, left, right = (position, own, other) if position < partner else (partner, other, own)
+        if consensus.favours_pair[first][left, right]:
             return " ", ":"
         return " " if LETTERS[left] + LETTERS[right] in CANONICAL_PAIRS else "v", " "
-    if position not in codes:
-        return "v" if partner in codes else " ", " "
     broken = " " if partner < 0 else "v" if partner in span else "?"
-    if agrees(position):
+    if own == wanted[position]:
         return broken, consensus.matches[position]
-    return broken, "+" if broken != "?" and consensus.favours[position, codes[position]] else " "
+    return broken, "+" if broken != "?" and consensus.favours[position][own] else " "
 
 
 def _skip(opening: str, closing: str, positions: int, residues: int, posterior: str = ".") -> _Column:
@@ -146,20 +145,11 @@ def _columns(hit: Hit, parse: Parse, shown: range, mark_empty_ends: bool) -> Ite
     local_ends = {first: (count, start, end) for first, count, start, end in every_end if count}
     empty_ends = {start: end for _, count, start, end in every_end if mark_empty_ends and not count}
 
-    def aligned(position: int, letter: str = "-", posterior: str = ".") -> _Column:
-        broken, match = _marks(consensus, position, codes, span)
-        structure, model, reference = consensus.structure, consensus.letters, consensus.reference
-        return _Column(
-            broken,
-            structure[position],
-            model[position],
-            match,
-            letter,
-            posterior,
-            reference[position],
-            1,
-            letter != "-",
-        )
+    structure, model, reference = consensus.structure, consensus.letters, consensus.reference
+
+    def aligned(at: int, letter: str = "-", posterior: str = ".") -> _Column:
+        broken, match = _marks(consensus, at, codes, span)
+        return _Column(broken, structure[at], model[at], match, letter, posterior, reference[at], 1, letter != "-")
 
     def deleted(start: int, end: int) -> Iterator[_Column]:
         while start < end:
@@ -171,6 +161,10 @@ def _columns(hit: Hit, parse: Parse, shown: range, mark_empty_ends: bool) -> Ite
         yield _skip("<", "*", span.start - shown.start, 0)
     position, at = span.start, 0
     while at < len(letters):
+        if places[at] == position < span.stop and kinds[at] == MATCH:  # nearly every residue
+            yield aligned(position, letters[at], _posterior_mark(posteriors[at]))
+            position, at = position + 1, at + 1
+            continue
         count, start, end = local_ends.get(at, (1, places[at], places[at] + (kinds[at] == MATCH)))
         start, end = (min(max(limit, position), span.stop) for limit in (start, end))
         yield from deleted(position, start)

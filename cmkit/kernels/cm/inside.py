@@ -22,6 +22,7 @@ from cmkit.kernels.cm.matrix import (
     SCALE,
     TYPE,
     Problem,
+    code_at,
     marginal_span,
     panel_at,
     panel_rows,
@@ -69,8 +70,10 @@ class Root(NamedTuple):
     #: Parses that score less do not enter `best`. Under `only_best` the floor rises to the best so far.
     floor_bits: float
     only_best: bool
-    #: For null3, [length + 1, 4]: the bases before each position; [4]: log2 of the null. Omega 0 turns it off.
+    #: For null3, [length + 1, 4]: room for the bases before each position; [18, 4]: each code shared among the bases;
+    #: [4]: log2 of the null. Omega 0 turns it off.
     composition: Floats
+    shares: Floats
     null_bits: Floats
     omega: float
     #: [4], set for each mode to the sum (Inside) or the best (CYK) over all entry states and places. If it is
@@ -169,6 +172,11 @@ def fill(problem: Problem, root: Root, scratch: Any) -> bool:
         root.total_bits[at] = -np.inf
     for j in range(len(root.best)):
         root.best[j, BITS], root.best[j, MODE] = -np.inf, MODE_T
+    for j in range(len(root.composition)):
+        for base in range(4):
+            root.composition[j, base] = (
+                root.composition[j - 1, base] + root.shares[code_at(problem, j - 1), base] if j else 0
+            )
     for v in range(len(layout) - 1, -1, -1):
         kind, opens = problem.states[v, TYPE], problem.states[v, IS_LAST]
         if not has_scale(cells):

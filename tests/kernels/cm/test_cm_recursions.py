@@ -1,5 +1,6 @@
 """The banded Inside, CYK and Outside kernels against enumeration and the plain recursions."""
 
+from dataclasses import replace
 from functools import partial
 
 import cm_reference as reference
@@ -8,7 +9,6 @@ import pytest
 
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import SHARES
-from cmkit.dp import matrix as matrix_module
 from cmkit.dp import workspace
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.posteriors import HmmPosteriors
@@ -31,8 +31,8 @@ def poisoned_memory(monkeypatch):
         memory[:] = 255
         return memory
 
-    for module, name in ((matrix_module, "aligned_empty"), (workspace, "take")):
-        monkeypatch.setattr(module, name, partial(poisoned, getattr(module, name)))
+    for name in ("scratch", "take"):
+        monkeypatch.setattr(workspace, name, partial(poisoned, getattr(workspace, name)))
 
 
 def random_codes(rng, length, degenerate=0.1):
@@ -139,3 +139,26 @@ def test_the_best_subsequence_at_each_end_takes_null3_into_account(seed, local, 
     assert best[:, BITS] == pytest.approx((expected - biases).max(axis=0), abs=CYK_BITS)
     found = np.flatnonzero(np.isfinite(best[:, BITS]))
     assert best[found, BIAS] == pytest.approx(biases[best[found, START].astype(int), found])
+
+
+@pytest.mark.parametrize("ends", [Ends(False, False), Ends(True, False, True, False), Ends(True, True, True, True)])
+@pytest.mark.parametrize("seed", range(4))
+def test_short_odds_give_the_scores_of_long_ones(seed, ends, monkeypatch):
+    model, codes = case(seed, LARGE, 200)
+    matrix = Matrix(Tables(model, True), codes, ends)
+    expected = matrix.best_parses(cyk=False, floor_bits=-90, omega=0.01)
+    monkeypatch.setattr(Tables, "odds", None)
+    found = Matrix(Tables(model, True), codes, ends).best_parses(cyk=False, floor_bits=-90, omega=0.01, is_modest=True)
+    assert np.isfinite(expected[:, BITS]).any() and found[:, BITS] == pytest.approx(expected[:, BITS], abs=CYK_BITS)
+
+
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("bits_per_residue", [-4, 3, 4, 9])
+def test_scores_beyond_the_range_of_short_odds_are_right(local, bits_per_residue):
+    rng = np.random.default_rng(1)
+    model = reference.random_model(LARGE[0], rng, zeros=0)
+    model = replace(model, null=model.null * 2.0**-bits_per_residue)
+    matrix = Matrix(Tables(model, local), random_codes(rng, 45, 0), Ends())
+    expected = matrix.best_parses(cyk=False, floor_bits=-np.inf)[-1, BITS]
+    found = matrix.best_parses(cyk=False, floor_bits=-np.inf, is_modest=True)[-1, BITS]
+    assert found == pytest.approx(expected, abs=CYK_BITS) and (abs(expected) > 127 or local or bits_per_residue == 3)
