@@ -139,6 +139,9 @@ SEEN_SHARE, MOST_NEWS_TAU = 0.5, 0.3
 #: What the HMM must gain by the room. Round hits that fill the model any demand loses parses that rest on base pairs,
 #: so the first figure only rules out a room that adds nothing to two copies. The second is for --rfam.
 WHOLE_ROOM_GAIN_BITS, RFAM_ROOM_GAIN_BITS = -0.3, 2.0
+#: How much more the pairs of a rival to a whole hit may be worth than the model's mean. Interrupted seed members
+#: needed up to 3.
+RIVAL_MARGIN_BITS = 7
 #: What the HMM of the bands scores by chance in the room round such a hit.
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.

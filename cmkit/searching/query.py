@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cmkit.dp.tables import Tables
 from cmkit.filters.digest import Digest
 from cmkit.filters.tables import FilterTables
@@ -39,6 +41,12 @@ class Query:
     def tables(self) -> Tables:
         """For the banded kernels."""
         return Tables(self.model, self.settings.local)
+
+    @cached_property
+    def pairing_bits(self) -> float:
+        """What the model's pairs add on average to the scores of their columns."""
+        joint = np.maximum(self.model.emissions[self.tables.is_pair], 1e-30).reshape(-1, 4, 4)
+        return float((joint * np.log2(joint / joint.sum(1, keepdims=True) / joint.sum(2, keepdims=True))).sum())
 
     @cached_property
     def hmm_tables(self) -> tuple[Floats, Floats]:

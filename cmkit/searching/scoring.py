@@ -71,6 +71,8 @@ class Region:
         self._begin_bits = query.tables.begin_bits(_ENDS[PASS_BOTH] if pass_number == PASS_ANYWHERE else ends)
         self._posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
         self.hmm_bits = posteriors.score_bits
+        #: The tail loss of the bands of the final score, unless that presses against them.
+        self.final_tau = tuning.FINAL_TAU
         # In much room, bands for paths that score no better than chance would take in all of it.
         self._least_tau = min(2 ** min(tuning.ROOM_NOISE_BITS - self.hmm_bits, 0), tuning.CYK_TAU) if is_roomy else 0.0
 
@@ -84,7 +86,7 @@ class Region:
         )
 
     def final_bands(self) -> Indices:
-        return self._posteriors.bands(max(tuning.FINAL_TAU, self._least_tau))
+        return self._posteriors.bands(max(self.final_tau, self._least_tau))
 
     def extent(self, tau: float) -> tuple[int, int]:
         """The part of `codes` that bands of this tail loss reach."""
@@ -180,7 +182,7 @@ def _finally_scored(
     best = _best_parses(region, matrix, least_bits)
 
     # A score that grew with the bands was pressing against them, and may be still.
-    for tau in tuning.WIDER_TAUS:
+    for tau in (tau for tau in (tuning.FINAL_TAU, *tuning.WIDER_TAUS) if tau < region.final_tau):
         bits = best[:, BITS].max()
         is_pressing = (
             bits >= max(before + tuning.PRESSING_BITS, promising) or bits < expected_bits - tuning.DRAFT_SLACK_BITS

@@ -51,6 +51,11 @@ def roomy_regions(
     promising = scoring.promising_bits(query, min_bits)
     best = sorted((one for one in scoring.best_of(found) if one.score_bits >= promising), key=lambda one: one.start)
     best_starts, best_ends = [one.start for one in best], [one.end for one in best]
+
+    def has_news(region: Region, tau: float, residues: int) -> bool:
+        first, last = region.extent(tau)
+        return not ((starts <= first + residues) & (last - residues <= ends)).any()
+
     for start, end, _ in _roomy_envelopes(query, batch, best, strong, min_bits).tolist():
         region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
         known = best[bisect_right(best_ends, start) : bisect_left(best_starts, end)]
@@ -59,9 +64,21 @@ def roomy_regions(
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
         lacking = min_bits - scores[(start < ends) & (starts < end)].max(initial=0)
         tau = min(tuning.FINAL_TAU * 2 ** (tuning.SEEN_SHARE * min(max(lacking, 0), 100)), tuning.MOST_NEWS_TAU)
-        first, last = region.extent(tau)
-        if not ((starts <= first + tuning.LEAST_NEWS) & (last - tuning.LEAST_NEWS <= ends)).any():
-            yield region, known
+        if has_news(region, tau, tuning.LEAST_NEWS):
+            region.final_tau = max(region.final_tau, _rival_tau(query, known))
+            if region.final_tau <= tau or has_news(region, region.final_tau, tuning.NEAR_EDGE):
+                yield region, known
+
+
+def _rival_tau(query: Query, hits: list[Candidate]) -> float:
+    """How likely the HMM must find a parse that is to beat these hits, if they fill the model.
+
+    It must make up by its pairs for what the HMM holds against it, and pairs can add only what the hits lack.
+    """
+    if not hits or not all(one.is_whole for one in hits):
+        return 0.0
+    lacking = max(query.pairing_bits - (one.score_bits - one.hmm_bits) for one in hits)
+    return float(2 ** -(max(lacking, 0) + tuning.RIVAL_MARGIN_BITS))
 
 
 def _least_hmm_bits(query: Query, hits: list[Candidate]) -> float:
