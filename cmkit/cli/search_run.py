@@ -1,6 +1,7 @@
 """A run of cmsearch or cmscan: from the options to a search, and from its results to the outputs."""
 
 import os
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,8 @@ from cmkit.cli.progress import progress
 from cmkit.cli.search_options import FILTERS
 from cmkit.cli.search_outputs import Outputs
 from cmkit.formats.io.sink import OutputGroup
+from cmkit.kernels.runtime import jit
+from cmkit.parallel import thread_count
 from cmkit.searching.settings import SearchSettings
 
 _HMM_MAX = {"hmmF1": 0.3, "hmmF2": 1.0, "hmmF3": 1.0}
@@ -20,13 +23,22 @@ def run_search(program: str, given: dict[str, Any]) -> None:
     options = SimpleNamespace(**given)
     with OutputGroup() as group:
         outputs = Outputs(program, options, group)
-        search = Search(options.cmfile, search_settings(given, outputs.need_alignments, SearchSettings))
+        settings = search_settings(given, outputs.need_alignments, SearchSettings)
+        jit.before_compiling.append(partial(_compile_beside, settings))
+        search = Search(options.cmfile, settings)
         with progress("searching", _expected_residues(options.seqfile), "nt") as advance:
             if program == "cmscan":
                 outputs.write_by_target(search, search.by_target(options.seqfile, advance))
             else:
                 outputs.write_by_model(search, search.by_model(options.seqfile, advance))
         outputs.finish()
+
+
+def _compile_beside(settings: SearchSettings) -> None:
+    if thread_count(settings.cpu) > 1 and not (settings.hmm_only or settings.scheduler):
+        from cmkit.cli import compile_beside
+
+        compile_beside.start()
 
 
 def search_settings(given: dict[str, Any], alignments: bool, kind: type[Settings]) -> Settings:

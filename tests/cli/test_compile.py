@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import cmkit
+from cmkit.cli import compile_beside
 from cmkit.kernels.runtime import cache, levels
 
 PACKAGE = Path(cmkit.__file__).parent
@@ -74,3 +75,22 @@ def test_a_cache_that_would_not_be_trusted_is_refused(cmkit_cli, tmp_path):
     tmp_path.chmod(0o770)
     done = cmkit_cli("compile", check=False, env=os.environ | {"CMKIT_CACHE": str(tmp_path)})
     assert done.returncode == 1 and "chmod go-w" in done.stderr and not list(tmp_path.iterdir())
+
+
+def test_the_second_process_compiles_what_a_search_calls(example_data):
+    def called(statement):
+        script = f"from cmkit.kernels.runtime.jit import used; {statement}; print(*used)"
+        return set(subprocess.check_output([sys.executable, "-c", script], cwd=example_data, text=True).split())
+
+    beside = called("from cmkit.cli.compile_beside import call_kernels; call_kernels()")
+    assert beside < called("import cmkit; cmkit.search('trna.sto', 'genome.fa')")
+    assert sum(name.startswith("fill-") for name in beside) == 3
+
+
+def test_the_second_process_leaves_with_the_search(tmp_path, monkeypatch):
+    monkeypatch.setenv("CMKIT_CACHE", str(tmp_path))
+    compile_beside.start()
+    with compile_beside._started.pop() as process:
+        process.stdin.close()
+        assert process.wait() == 0
+    assert not list(tmp_path.glob("fill*"))

@@ -187,3 +187,31 @@ def test_a_short_query_loads_only_the_models_that_it_seeds(tmp_path):
     (result,) = search.by_target(planted.sequences(x=planted.member("clover", np.random.default_rng(1))))
     assert [hit.model.name for hit in result.hits] == ["clover"]
     assert ["model" in vars(digest) for digest in search.digests] == [False, True]
+
+
+def test_a_short_query_gives_the_same_without_the_common_look_for_seeds(monkeypatch):
+    models, rng = [planted.model(name) for name in planted.FAMILIES], np.random.default_rng(5)
+    targets = planted.sequences(**{name: planted.member(name, rng, 0.3) for name in planted.FAMILIES})
+
+    def facts():
+        results = Search(models, SearchSettings(preset="rfam", score_bits=5)).by_model(targets)
+        return [(result.stages, [(hit.start, hit.end, hit.score_bits) for hit in result.hits]) for result in results]
+
+    together = facts()
+    monkeypatch.setattr(tuning, "SHORT_QUERY_RESIDUES", 0)
+    assert any(hits for _, hits in together) and facts() == together
+
+
+def test_damage_anywhere_in_a_pressed_file_changes_no_hit(tmp_path):
+    cmkit.write_models([planted.model("plain"), planted.model("clover")], path := tmp_path / "m.cm")
+    targets = planted.sequences(x=planted.member("clover", np.random.default_rng(1)))
+
+    def facts():
+        return [(hit.model.name, hit.start, hit.score_bits, hit.e_value) for hit in cmkit.search(path, targets)]
+
+    expected = facts()
+    cmkit.press_models(path)
+    good = (pressed := tmp_path / "m.cm.i1p").read_bytes()
+    for at in [*range(0, len(good), len(good) // 25), *range(len(good) - 20, len(good))]:
+        pressed.write_bytes(good[:at] + bytes([good[at] ^ 16]) + good[at + 1 :])
+        assert facts() == expected != []

@@ -20,7 +20,7 @@ import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
-from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
+from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, restart, sow
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
 from cmkit.kernels.runtime.jit import helper, inline, kernel
@@ -29,7 +29,6 @@ from cmkit.kernels.runtime.vector import (
     greater_lanes,
     load,
     maximum,
-    minimum,
     splat,
     store,
     where_greater,
@@ -175,13 +174,8 @@ def cyk_seeds(
         if count + BLOCK * LANES > len(found):
             found = doubled(found)
         if fresh:
-            for lane in range(LANES):
-                scratch[lane] = FLOOR if fresh >> lane & 1 else 127
-                last[lane] = -1 if fresh >> lane & 1 else last[lane]
-            ceiling = load(scratch, 0)
-            for at in range(0, (2 * lengths + model.kept) * LANES, LANES):
-                store(lefts, at, minimum(load(lefts, at), ceiling))
-        load_block(codes, windows, schedule, residues)
+            restart(fresh, lefts, (2 * lengths + model.kept) * LANES, last, scratch)
+        load_block(codes, windows, schedule, residues.view(np.uint8))
         for row in range(BLOCK):
             code = load(residues, row * LANES)
             left = where_greater(code, three, floor, code + code + code + code)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
-from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled, load_block, sow
+from cmkit.kernels.hmm.lanes import FLOOR, HIGHEST_CODE, LANES, Bytes, doubled, load_block, restart, sow, stage
 from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
 from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
-from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat
+from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat, transpose
 from cmkit.kernels.runtime.jit import helper, inline, kernel
 from cmkit.kernels.runtime.vector import (
     add_saturating,
@@ -16,8 +16,6 @@ from cmkit.kernels.runtime.vector import (
     load,
     maximum,
     minimum,
-    peek,
-    poke,
     splat,
     store,
     where_greater,
@@ -84,7 +82,7 @@ def gapped_seeds(
     residues, scratch = np.zeros(BLOCK * LANES, np.uint8), np.empty(LANES, np.int8)
     schedule, last = np.zeros((3, LANES), np.int64), np.empty(LANES, np.int64)
     found = np.empty((4 * BLOCK * LANES, 4), np.int64)
-    limit, highest_code = splat(np.int8(FLOOR + threshold - 1)), splat(np.uint8(15))
+    limit, highest_code = splat(np.int8(FLOOR + threshold - 1)), splat(HIGHEST_CODE)
     count = taken = 0
     while True:
         taken, fresh, busy = advance(schedule, windows, taken)
@@ -93,12 +91,7 @@ def gapped_seeds(
         if count + BLOCK * LANES > len(found):
             found = doubled(found)
         if fresh:
-            for lane in range(LANES):
-                scratch[lane] = FLOOR if fresh >> lane & 1 else 127
-                last[lane] = -1 if fresh >> lane & 1 else last[lane]
-            ceiling = load(scratch, 0)
-            for at in range(0, 3 * table.size, LANES):
-                store(cells, at, minimum(load(cells, at), ceiling))
+            restart(fresh, cells, 3 * table.size, last, scratch)
         load_block(codes, windows, schedule, residues)
         for row in range(0, BLOCK, 2):
             upper = minimum(load(residues, row * LANES), highest_code)
@@ -182,18 +175,19 @@ def banded_peaks(
     own, peaks = table[first:end], np.empty(len(seeds), np.int64)
     rows, floor = (len(own) + 2 * band + 1) & -2, splat(np.int8(FLOOR))
     room = np.empty(3 * own.size + 64, np.int8)
-    cells, residues, scratch = room[line_start(room) :], np.empty(rows * LANES, np.uint8), np.empty(LANES, np.int8)
-    highest_code = splat(np.uint8(15))
+    cells, scratch, blocks = room[line_start(room) :], np.empty(LANES, np.int8), (rows + BLOCK - 1) // BLOCK
+    residues = np.zeros(blocks * BLOCK * LANES, np.uint8)
+    highest_code = splat(HIGHEST_CODE)
     for taken in range(0, len(seeds), LANES):
         for at in range(0, 3 * own.size, LANES):
             store(cells, at, floor)
-        for at in range(0, len(residues), LANES):
-            store(residues, at, highest_code)
         for lane in range(min(LANES, len(seeds) - taken)):
             seed = seeds[taken + lane]
-            origin = seed[RESIDUE] - seed[COLUMN] + first - band
-            for row in range(max(edges[seed[CHUNK]] - origin, 0), min(edges[seed[CHUNK] + 1] - origin, rows)):
-                poke(residues, row * LANES + lane, peek(codes, origin + row))
+            origin, chunk = seed[RESIDUE] - seed[COLUMN] + first - band, seed[CHUNK]
+            for block in range(blocks):
+                stage(codes, origin + block * BLOCK, edges[chunk], edges[chunk + 1], lane, residues, block)
+        for block in range(blocks):
+            transpose(residues, block * BLOCK * LANES)
         best = floor
         for row in range(0, rows, 2):
             left = max(row - 2 * band, 0)

@@ -5,21 +5,23 @@ reaches the threshold, with residue i in column k, is a seed. It opens the windo
 i + reach[k, 1], clipped to its chunk.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, put
-from cmkit.kernels.runtime.jit import helper, kernel
-from cmkit.kernels.runtime.vector import peek, poke
+from cmkit.kernels.runtime.byte_vector import load_half, transpose
+from cmkit.kernels.runtime.jit import helper, inline, kernel
+from cmkit.kernels.runtime.vector import load, minimum, peek, poke, store
 
 Bytes = NDArray[np.int8]
+Codes = NDArray[np.uint8]
 
 FLOOR = -128
 #: The resolution of the scores. Their range is 255 units.
 UNITS_PER_BIT = 5
 LANES = 32
+#: That of N, which stands for any higher one too.
+HIGHEST_CODE = np.uint8(15)
 #: A fourth column of the windows that seeds open: the best score among them.
 SCORE = 3
 
@@ -56,14 +58,33 @@ def doubled(rows: Indices) -> Indices:
     return larger
 
 
+@inline
+def stage(codes: Codes, first: int, start: int, end: int, lane: int, residues: Codes, block: int) -> None:
+    """Put a lane's BLOCK residues from `first` on where `transpose` takes them from. Outside [start, end), N."""
+    at = (block * BLOCK + lane % BLOCK) * LANES + lane // BLOCK * BLOCK
+    if start <= first and first + BLOCK <= end:
+        store(residues, at, load_half(codes, first))
+    else:
+        for row in range(BLOCK):
+            poke(residues, at + row, peek(codes, first + row) if start <= first + row < end else HIGHEST_CODE)
+
+
 @helper
-def load_block(codes: NDArray[np.uint8], windows: Windows, schedule: Indices, residues: Any) -> None:
-    """Put each lane's next residues in a column of `residues`. Past a window's end, whatever was there stays."""
+def load_block(codes: Codes, windows: Windows, schedule: Indices, residues: Codes) -> None:
+    """Put each lane's next residues in a column of `residues`. Past a window's end they mean nothing."""
     for lane in range(LANES):
         first = windows[schedule[WINDOW, lane], START] + schedule[DONE, lane]
-        if schedule[LEFT, lane] >= BLOCK:
-            for row in range(BLOCK):
-                poke(residues, row * LANES + lane, peek(codes, first + row))
-        else:
-            for row in range(schedule[LEFT, lane]):
-                poke(residues, row * LANES + lane, peek(codes, first + row))
+        if schedule[LEFT, lane] > 0:
+            stage(codes, first, 0, len(codes), lane, residues, 0)
+    transpose(residues, 0)
+
+
+@helper
+def restart(fresh: int, cells: Bytes, size: int, last: Indices, scratch: Bytes) -> None:
+    """In the lanes of the mask `fresh`, set cells[:size] to FLOOR, and forget the `last` window that was sown."""
+    for lane in range(LANES):
+        scratch[lane] = FLOOR if fresh >> lane & 1 else 127
+        last[lane] = -1 if fresh >> lane & 1 else last[lane]
+    ceiling = load(scratch, 0)
+    for at in range(0, size, LANES):
+        store(cells, at, minimum(load(cells, at), ceiling))

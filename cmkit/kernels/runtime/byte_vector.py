@@ -3,7 +3,7 @@
 from typing import Any
 
 from cmkit.kernels.runtime.lazy import Target, Vector, intrinsic, ir, types
-from cmkit.kernels.runtime.vector import address, broadcast, call_llvm, i32, shuffle
+from cmkit.kernels.runtime.vector import address, broadcast, call_llvm, i32, loading, shuffle
 
 
 def _bytes(count: int) -> Any:
@@ -61,6 +61,32 @@ def repeat(_: Any, array: Any, offset: Any) -> Any:
         return builder.bitcast(broadcast(builder, word, 8), context.get_value_type(vector))
 
     return vector(array, types.intp), generate
+
+
+@intrinsic
+def load_half(_: Any, array: Any, offset: Any) -> Any:
+    """The 16 bytes that start at `offset`."""
+    vector = Vector(array.dtype, 128)
+    return vector(array, types.intp), loading(vector)
+
+
+@intrinsic
+def transpose(_: Any, array: Any, offset: Any) -> Any:
+    """Of the 16 vectors of bytes at `offset`, transpose the square of their lower halves, and that of their upper."""
+    low, high = (
+        [half + quarter + place // 2 + place % 2 * 32 for half in (0, 16) for place in range(16)] for quarter in (0, 8)
+    )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.bitcast(address(context, builder, signature, arguments, 16 * 32), _bytes(32).as_pointer())
+        pointers = [builder.gep(first, [i32(row)]) for row in range(16)]
+        rows = [builder.load(pointer, align=1) for pointer in pointers]
+        for _ in range(4):
+            rows = [shuffle(builder, rows[row], rows[row + 8], places) for row in range(8) for places in (low, high)]
+        for pointer, vector in zip(pointers, rows, strict=True):
+            builder.store(vector, pointer, align=1)
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic

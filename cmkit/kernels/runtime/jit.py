@@ -29,10 +29,14 @@ _lock = threading.RLock()
 used: dict[str, cache.Key] = {}
 #: Empty, unless this version of numba has proved unable to make code that can be stored. Then it holds the message.
 unstorable: list[str] = []
+#: Each is called before the first compilation.
+before_compiling: list[Callable[[], None]] = []
 
 
 @once
 def _announce() -> None:
+    for prepare in before_compiling:
+        prepare()
     logger.info("compiling kernels for this machine; later runs reuse them")
     if (folder := cache.chosen_folder()) and os.path.isdir(folder) and not cache.is_trusted(folder):
         logger.warning("%s is not used for kernels, since another user owns it or can write to it", folder)
