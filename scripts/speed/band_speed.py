@@ -30,8 +30,9 @@ def main() -> None:
     kernels: dict[str, tuple[Callable[[], object], float, float]] = {
         "CYK": (lambda: matrix.best_parses(cyk=True, floor_bits=np.inf), cells, 8 / loads),
         "Inside": (matrix.inside_bits, cells, 4 / loads),
+        "short Inside": (lambda: matrix.best_parses(cyk=False, floor_bits=np.inf, is_modest=True), cells, 8 / loads),
         "Inside and Outside": (matrix.posterior, cells, 4 / (3 * loads + 4)),
-        "HMM bands": (lambda: HmmPosteriors(tables, codes, Ends()), model.length * len(codes), 4 / 30),
+        "HMM bands": (lambda: HmmPosteriors(tables, codes, Ends()).bands(0.1), model.length * len(codes), 4 / 30),
     }
     print(f"{'':20}G cells/s   limit")
     for name, (work, count, cells_per_load) in kernels.items():

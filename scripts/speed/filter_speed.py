@@ -26,7 +26,7 @@ RESIDUES = 1 << 20
 LOOPS = {
     "ungapped": (256, 12 / 4, "12 integer operations"),
     "gapped": (64, 22 / 4, "22 integer operations"),
-    "Forward": (8, 9 / 2, "9 loads"),
+    "Forward": (16, 14 / 2, "14 multiply-adds"),
 }
 
 

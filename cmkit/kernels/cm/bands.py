@@ -2,7 +2,8 @@
 
 The HMM has a match, an insert and a delete state in each boundary g, and point (g, p) is boundary g after p residues.
 Each boundary is one row of odds along the sequence, in units of 2 ** scales[g]. Forward values are stored times that
-unit and over the total, so that forward times backward is a probability.
+unit and over the total, so that forward times backward is a probability. Given the greatest backward value of a row,
+Forward can thus leave out the positions that cannot matter, which for a long, strong hit is most of them.
 """
 
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ M_TO_M, M_TO_I, M_TO_D, I_TO_M, I_TO_I, I_TO_D, D_TO_M, D_TO_I, D_TO_D, ENTRY, E
 #: Rows of the working lines, after one for each base: where a parse may start and end, two of forward values, and
 #: then the slots of the local ends.
 _STARTS, _ENDS, _MATCHES, _DELETES, SLOTS = range(4, 9)
-_CEILING = 2.0**900
+_CEILING, _NEGLIGIBLE = 2.0**900, 1e-26
 
 
 class BandHmm(NamedTuple):
@@ -50,6 +51,19 @@ class BandHmm(NamedTuple):
     line_count: int
     #: [18, 4]: each residue code shared among the bases.
     shares: Floats
+
+
+class BandRows(NamedTuple):
+    """What the passes fill. Its `width` is the length + 1, rounded up to a multiple of 4, plus 4."""
+
+    #: [line_count, width] for working, and [boundaries, 2, width].
+    lines: Floats
+    rows: Floats
+    #: [boundaries]: the scale of each row, and a bound on its backward values.
+    scales: Indices
+    peaks: Floats
+    #: [boundaries, 2]: the positions [start, end) that have a posterior.
+    spans: Indices
 
 
 @inline
@@ -70,8 +84,10 @@ def _base_odds(values: Floats, g: int, unit: float) -> tuple[Any, Any, Any, Any]
 
 
 @inline
-def _add_row(target: Floats, target_at: int, source: Floats, source_at: int, factor: float, count: int) -> None:
-    for p in range(0, count, 4):
+def _add_row(
+    target: Floats, target_at: int, source: Floats, source_at: int, factor: float, start: int, end: int
+) -> None:
+    for p in range(start, end, 4):
         store(target, target_at + p, fma(splat(factor), load(source, source_at + p), load(target, target_at + p)))
 
 
@@ -88,8 +104,9 @@ def _set_lines(hmm: BandHmm, codes: NDArray[np.uint8], from_start: bool, to_end:
 
 
 @helper
-def _backward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices) -> float:
+def _backward(hmm: BandHmm, work: BandRows) -> float:
     """Fill rows[g, 0] and rows[g, 1] for the match and the delete state of each boundary. Returns the total in bits."""
+    lines, rows, scales = work.lines, work.rows, work.scales
     values, width, last = hmm.values, lines.shape[1], len(hmm.values) - 1
     count, total_bits, peak, nothing = width - 4, -np.inf, 1.0, splat(0.0)
     for g in range(last, -1, -1):
@@ -121,10 +138,12 @@ def _backward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices) -> flo
             store(rows, own + width + p, from_delete)
             entered = fma(match, load(lines, _STARTS * width + p), entered)
             peaks = maximum(maximum(from_match, from_delete), peaks)
+        peak = work.peaks[g] = lane_max(peaks)
         for jump in range(hmm.jump_at[g], hmm.jump_at[g + 1]):
             target = hmm.jump_to[jump]
             factor = hmm.jump_odds * power_of_two(rows, scales[target] - scales[g])
-            _add_row(rows, own, lines, hmm.slots[target] * width, factor, count)
+            _add_row(rows, own, lines, hmm.slots[target] * width, factor, 0, count)
+            work.peaks[g] += factor * count * work.peaks[target]
         if hmm.slots[g] >= 0:
             powers, carry = run_down(slide(nothing, splat(hmm.loop_odds), 1), hmm.loop_odds), nothing
             for p in range(count - 4, -1, -4):
@@ -137,34 +156,67 @@ def _backward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices) -> flo
                 entered = fma(load(rows, p), load(lines, _STARTS * width + p), entered)
         if values[g, ENTRY] * lane_sum(entered) > 0:
             total_bits = either_bits(rows, total_bits, np.log2(values[g, ENTRY] * lane_sum(entered)) + scales[g])
-        peak = lane_max(peaks)
     return total_bits
 
 
+@inline
+def _arrive(hmm: BandHmm, work: BandRows, g: int, least: float) -> tuple[int, int]:
+    """Move the local ends that lead to a boundary into its matches, and return the positions that they reach."""
+    lines, width, nothing = work.lines, work.lines.shape[1], splat(0.0)
+    waiting, matches, p = hmm.slots[g] * width, _MATCHES * width, work.spans[g, 0]
+    powers, carry = run_up(slide(splat(hmm.loop_odds), nothing, -1), hmm.loop_odds), nothing
+    while p < width - 4 and (p < work.spans[g, 1] or lane(carry, 0) > least):
+        within = run_up(minimum(load(lines, waiting + p), splat(_CEILING)), hmm.loop_odds)
+        store(lines, waiting + p, nothing)
+        store(lines, matches + p, fma(powers, carry, within) + load(lines, matches + p))
+        carry = fma(splat(lane(powers, 3)), carry, splat(lane(within, 3)))
+        p += 4
+    return work.spans[g, 0], p
+
+
+@inline
+def _is_dropped(lines: Floats, p: int, least: float) -> bool:
+    """Whether a vector of forward values is negligible. If so, it is cleared."""
+    matches, deletes = _MATCHES * lines.shape[1] + p, _DELETES * lines.shape[1] + p
+    if not lane_max(maximum(load(lines, matches), load(lines, deletes))) < least:
+        return False
+    store(lines, matches, splat(0.0))
+    store(lines, deletes, splat(0.0))
+    return True
+
+
 @helper
-def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
+def _forward(hmm: BandHmm, work: BandRows, total_bits: float) -> None:
     """Replace rows[g, 0] with the probability of reaching boundary g at each position, plus of leaving it there."""
+    lines, rows, scales, spans = work.lines, work.rows, work.scales, work.spans
     values, width, last = hmm.values, lines.shape[1], len(hmm.values) - 1
     count, nothing, ceiling = width - 4, splat(0.0), splat(_CEILING)
     matches, deletes, starts = _MATCHES * width, _DELETES * width, _STARTS * width
     for at in range(SLOTS * width, lines.size, 4):
         store(lines, at, nothing)
+    for g in range(last + 1):  # until its turn, a span holds the positions from which local ends lead there
+        spans[g, 0], spans[g, 1] = count, 0
+    start, end = 0, count
     for g in range(last + 1):
-        entry = values[g, ENTRY] * min(np.exp2(scales[g] - total_bits), _CEILING)
+        entry, least = values[g, ENTRY] * min(np.exp2(scales[g] - total_bits), _CEILING), _NEGLIGIBLE / work.peaks[g]
         if g == 0:
-            _add_row(lines, matches, lines, starts, entry, count)
+            _add_row(lines, matches, lines, starts, entry, 0, count)
             entry = 0.0
-        if hmm.slots[g] >= 0:
-            powers, carry = run_up(slide(splat(hmm.loop_odds), nothing, -1), hmm.loop_odds), nothing
-            for p in range(0, count, 4):
-                within = run_up(minimum(load(lines, hmm.slots[g] * width + p), ceiling), hmm.loop_odds)
-                store(lines, hmm.slots[g] * width + p, nothing)
-                store(lines, matches + p, fma(powers, carry, within) + load(lines, matches + p))
-                carry = fma(splat(lane(powers, 3)), carry, splat(lane(within, 3)))
+        if spans[g, 0] < spans[g, 1]:
+            first, reached = _arrive(hmm, work, g, least)
+            start, end = min(start, first), max(end, reached)
+        if entry > least:
+            start, end = 0, count
+        else:
+            while start < end and _is_dropped(lines, start, least):
+                start += 4
+            while start < end and _is_dropped(lines, end - 4, least):
+                end -= 4
         for jump in range(hmm.jump_at[g], hmm.jump_at[g + 1]):
             target = hmm.jump_to[jump]
             factor = hmm.jump_odds * power_of_two(rows, scales[target] - scales[g])
-            _add_row(lines, hmm.slots[target] * width, lines, matches, factor, count)
+            _add_row(lines, hmm.slots[target] * width, lines, matches, factor, start, end)
+            spans[target, 0], spans[target, 1] = min(spans[target, 0], start), max(spans[target, 1], end)
         unit = power_of_two(rows, scales[min(g + 1, last)] - scales[g])
         own, after = 2 * g * width, 2 * min(g + 1, last) * width
         odds, loop = _base_odds(values, g, unit), values[g, I_TO_I]
@@ -173,7 +225,8 @@ def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_b
         im, id_ = splat(values[g, I_TO_M]), splat(values[g, I_TO_D] * unit)
         powers = run_up(slide(splat(loop), nothing, -1), loop)
         carry = opened_before = matched_before = nothing
-        for p in range(0, count, 4):
+        p = start
+        while p < count and (p <= end or lane(carry, 0) > least):
             match, delete = minimum(load(lines, matches + p), ceiling), minimum(load(lines, deletes + p), ceiling)
             opened = fma(mi, match, di * delete)
             within, opened_before = run_up(slide(opened_before, opened, -1), loop), opened
@@ -189,36 +242,25 @@ def _forward(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_b
             store(rows, own + p, fma(match, load(rows, own + p), fma(delete, load(rows, own + width + p), leaving)))
             store(lines, matches + p, slide(matched_before, matched, -1))
             store(lines, deletes + p, to_delete)
-            matched_before = matched
+            matched_before, p = matched, p + 4
+        spans[g, 0], spans[g, 1], end = start, p, p
 
 
 @lean_kernel
-def fill_backward(
-    hmm: BandHmm,
-    codes: NDArray[np.uint8],
-    from_start: bool,
-    to_end: bool,
-    lines: Floats,
-    rows: Floats,
-    scales: Indices,
-) -> float:
-    """Run Backward, and return the sequence's score in bits.
-
-    With width = length + 1 rounded up to a multiple of 4, plus 4: rows is [boundaries, 2, width], lines is
-    [line_count, width] and scales is [boundaries].
-    """
+def fill_backward(hmm: BandHmm, codes: NDArray[np.uint8], from_start: bool, to_end: bool, work: BandRows) -> float:
+    """Run Backward, and return the sequence's score in bits."""
     mode = set_float_mode(FLUSH_DENORMALS)
-    _set_lines(hmm, codes, from_start, to_end, lines)
-    total_bits = _backward(hmm, lines, rows, scales)
+    _set_lines(hmm, codes, from_start, to_end, work.lines)
+    total_bits = _backward(hmm, work)
     set_float_mode(mode)
     return total_bits
 
 
 @lean_kernel
-def fill_posteriors(hmm: BandHmm, lines: Floats, rows: Floats, scales: Indices, total_bits: float) -> None:
+def fill_posteriors(hmm: BandHmm, work: BandRows, total_bits: float) -> None:
     """Run Forward over what `fill_backward` left. rows[g, 0] is left holding what `trim_bands` needs."""
     mode = set_float_mode(FLUSH_DENORMALS)
-    _forward(hmm, lines, rows, scales, total_bits)
+    _forward(hmm, work, total_bits)
     set_float_mode(mode)
 
 
@@ -241,16 +283,17 @@ def _first_kept(rows: Floats, origin: int, count: int, step: int, tail: float) -
 
 
 @lean_kernel
-def trim_bands(rows: Floats, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
+def trim_bands(work: BandRows, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
     """Set bands[g] to the first and the last position that are left when each end of a row loses at most `tail`.
 
     Bands are then widened until a path leads through all boundaries, so that the model always has a parse in them.
     """
-    last, width = len(bands) - 1, rows.shape[2]
+    rows, last, width = work.rows, len(bands) - 1, work.rows.shape[2]
     first_open = -1
     for g in range(last + 1):
-        bands[g, 0] = _first_kept(rows, 2 * g * width, length + 1, 1, tail)
-        bands[g, 1] = length - _first_kept(rows, 2 * g * width + length, length + 1, -1, tail)
+        start, end = work.spans[g, 0], min(work.spans[g, 1], length + 1)
+        bands[g, 0] = start + _first_kept(rows, 2 * g * width + start, end - start, 1, tail)
+        bands[g, 1] = end - 1 - _first_kept(rows, 2 * g * width + end - 1, end - start, -1, tail)
         if first_open < 0 and bands[g, 0] <= bands[g, 1]:
             first_open = g
     position = 0 if from_start or first_open < 0 else bands[first_open, 0]
