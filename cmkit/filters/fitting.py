@@ -14,6 +14,8 @@ from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
 from cmkit.filters.sample_table import (
+    AS_A_WHOLE,
+    GLOCAL,
     HMM_ONLY,
     MODEL,
     STEM,
@@ -145,9 +147,9 @@ class Fit:
 
     def _rated(self, cascade: Cascade) -> Cascade:
         digest, counted = self._digest, self._counted
-        passing = self._passing(self._scores[:, counted], cascade.limits)
+        passing = self._passing(_as_a_whole(self._scores[:, counted]), cascade.limits)
         if cascade.projected:
-            passing |= self._passing(digest.projected_scores[:, counted], cascade.projected)
+            passing |= self._passing(_as_a_whole(digest.projected_scores[:, counted]), cascade.projected)
         if cascade.structure:
             passing |= digest.structure_scores[cascade.structure.bands, counted] >= cascade.structure.least_bits
         if cascade.word_threshold:
@@ -161,6 +163,10 @@ class Fit:
         return np.asarray(
             (scores[UNGAPPED:WORD].T >= [*(-math.log2(p_value) for p_value in limits[:4]), stem_bits]).all(axis=1)
         )
+
+
+def _as_a_whole(scores: NDArray[np.floating]) -> NDArray[np.floating]:
+    return np.concatenate([scores[:UNGAPPED], scores[AS_A_WHOLE], scores[GLOCAL:]])
 
 
 def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:

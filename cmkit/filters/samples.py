@@ -15,7 +15,7 @@ from cmkit.filters.profile import (
     hit_prior,
     seed_offset_bits,
 )
-from cmkit.filters.sample_table import GAPPED, GLOCAL, HMM_ONLY, LOCAL, MODEL, ROWS, STEM, UNGAPPED, WORD, plain_count
+from cmkit.filters.sample_table import AS_A_WHOLE, GLOCAL, HMM_ONLY, MODEL, ROWS, STEM, UNGAPPED, WORD, plain_count
 from cmkit.filters.stems import estimates
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats, NDArray
@@ -71,24 +71,30 @@ def fitting_samples(model: Model) -> Samples:
     return draw(model, np.vstack([np.ones((plain, 2)), others]))
 
 
+def _local_scores(tables: FilterTables, batch: Batch, residues: int) -> tuple[Floats, Floats, Floats]:
+    """Of that many residues in the middle of each sample: HMM_ONLY, the rows of the three local filters, and WORD."""
+    profile, codes, windows, longest = tables.profile, batch.codes, batch.chunks(), tables.longest
+    middles, hmm, prior = (windows[:, 0] + windows[:, 1]) // 2, profile.hmm, hit_prior(longest)
+    parts = batch.widened(np.column_stack([middles, middles + 1, windows[:, 2]]), residues // 2, residues // 2)
+    offset, near = seed_offset_bits(profile.length, longest), tuning.WORD_NEAR_BITS * UNITS_PER_BIT
+    ungapped, word = seed_peaks(codes, parts, profile.ungapped_table, profile.word_table, near)
+    local = window_bits(*forward(codes, parts, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
+    surprises = (
+        gumbel_surprise(hmm.msv, ungapped / UNITS_PER_BIT + offset),
+        gumbel_surprise(hmm.viterbi, gapped_peaks(codes, parts, profile.gapped_table) / UNITS_PER_BIT + offset),
+        exponential_surprise(hmm.forward, local + flank_bits(longest)),
+    )
+    return local + flank_bits(longest), np.array(surprises), word
+
+
 def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]:
     """[ROWS, samples]."""
-    profile, codes, windows, model = tables.profile, samples.batch.codes, samples.batch.chunks(), tables.model
-    hmm, longest, scores = profile.hmm, tables.longest, np.empty((ROWS, len(windows)))
-    # The local filters see only part of a long hit.
-    middles, reach = (windows[:, 0] + windows[:, 1]) // 2, tuning.SAMPLE_LOCAL_RESIDUES // 2
-    parts = samples.batch.widened(np.column_stack([middles, middles + 1, windows[:, 2]]), reach, reach)
-    offset = seed_offset_bits(profile.length, longest)
-    near = tuning.WORD_NEAR_BITS * UNITS_PER_BIT
-    ungapped, scores[WORD] = seed_peaks(codes, parts, profile.ungapped_table, profile.word_table, near)
-    scores[UNGAPPED] = gumbel_surprise(hmm.msv, ungapped / UNITS_PER_BIT + offset)
-    scores[GAPPED] = gumbel_surprise(
-        hmm.viterbi, gapped_peaks(codes, parts, profile.gapped_table) / UNITS_PER_BIT + offset
-    )
-    prior = hit_prior(longest)
-    local = window_bits(*forward(codes, parts, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
-    scores[HMM_ONLY] = local + flank_bits(longest)
-    scores[LOCAL] = exponential_surprise(hmm.forward, scores[HMM_ONLY])
+    codes, windows, model = samples.batch.codes, samples.batch.chunks(), tables.model
+    hmm, longest, scores = tables.profile.hmm, tables.longest, np.empty((ROWS, len(windows)))
+    fragment, whole = tuning.SAMPLE_LOCAL_RESIDUES
+    scores[HMM_ONLY], scores[UNGAPPED:GLOCAL], scores[WORD] = _local_scores(tables, samples.batch, fragment)
+    is_long = model.length > fragment
+    scores[AS_A_WHOLE] = _local_scores(tables, samples.batch, whole)[1] if is_long else scores[UNGAPPED:GLOCAL]
     bias, prior = bias_bits(tables, codes, windows), 2.0**-16
     glocal = window_bits(*run_forward(tables, codes, windows, Placement("glocal"), prior)[:2], prior) - bias
     scores[GLOCAL] = np.where(

@@ -37,8 +37,8 @@ HMM_ONLY = Limits(ungapped=0.03, gapped=0.002, local=1e-5)
 
 #: A model's samples, unless that many would have more than these cells; and the range of their exponents.
 SAMPLES, SAMPLE_CELLS, SAMPLE_EXPONENTS = 224, 6_000_000, (0.15, 2.8)
-#: The residues of a sample that the local filters are tried on.
-SAMPLE_LOCAL_RESIDUES = 400
+#: The residues of a sample that the local filters are tried on: as a fragment, and as a whole.
+SAMPLE_LOCAL_RESIDUES = 400, 1200
 #: The least exponent of pairing in the samples that are not plain.
 PAIRING_EXPONENT = 1.5
 #: The sum over all parses exceeds a sample's own parse by about this much for each column.

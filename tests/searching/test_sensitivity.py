@@ -215,3 +215,8 @@ def test_damage_anywhere_in_a_pressed_file_changes_no_hit(tmp_path):
     for at in [*range(0, len(good), len(good) // 25), *range(len(good) - 20, len(good))]:
         pressed.write_bytes(good[:at] + bytes([good[at] ^ 16]) + good[at + 1 :])
         assert facts() == expected != []
+
+
+def test_a_long_model_is_not_rated_by_the_fragments_that_it_is_fitted_to(public_data):
+    model = next(cmkit.read_models(public_data / "models" / "RF02541.cm.gz"))
+    assert fitted_cascade(Digest(model), SearchSettings(), 20).share > tuning.LOW_SHARE
