@@ -42,6 +42,7 @@ class Batch:
 
     def widened(self, windows: Windows, before: int | Indices, after: int | Indices) -> Windows:
         """The windows with more residues at their ends, as far as their chunks have them."""
-        chunks = windows[:, CHUNK]
-        starts = np.maximum(windows[:, START] - before, self.edges[chunks])
-        return np.stack([starts, np.minimum(windows[:, END] + after, self.edges[chunks + 1]), chunks], axis=1)
+        chunks, wider = windows[:, CHUNK], windows[:, : CHUNK + 1].copy()
+        np.maximum(windows[:, START] - before, self.edges[chunks], out=wider[:, START])
+        np.minimum(windows[:, END] + after, self.edges[1:][chunks], out=wider[:, END])
+        return wider

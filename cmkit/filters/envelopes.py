@@ -76,7 +76,7 @@ def decode(tables: FilterTables, codes: Codes, windows: Windows, mode: Alignment
     kept = window_bits(ending, offsets, prior) >= least_bits
     if not kept.any():
         return Envelopes(windows[:0], np.empty(0))
-    windows, ending = windows[kept], ending[np.repeat(kept, np.diff(offsets))]
+    windows, ending = windows[kept], ending[kept.repeat(offsets[1:] - offsets[:-1])]
     beginning, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior, backwards=True)
     found, bits = envelopes(windows, ending, beginning, offsets, prior, tuning.LEAST_HITS, tuning.ENVELOPE_TAIL)
     return Envelopes(found[bits >= least_bits], bits[bits >= least_bits])

@@ -45,7 +45,9 @@ def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
     diagonals = seeds[:, RESIDUE] - columns - batch.edges[chunks] % _SAME_SEED + span * (2 * chunks + 2)
     cells = diagonals // _SAME_SEED * span + columns // _SAME_SEED
     order = (_SAME_SEED**2 * cells + diagonals % _SAME_SEED * _SAME_SEED + columns % _SAME_SEED).argsort()
-    return seeds[order[np.diff(cells[order], prepend=-1) > 0]]
+    cells, is_first = cells[order], np.ones(len(order), dtype=np.bool_)
+    is_first[1:] = cells[1:] > cells[:-1]
+    return seeds.take(order[is_first], axis=0)
 
 
 def may_have_seeds(members: list[tuple[Digest, float]], batch: Batch) -> list[bool]:

@@ -43,6 +43,8 @@ def stem_filter(
 def estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:
     """The HMM's score of one hit in each window plus that of its stems. Above some 100 bits it is not finite."""
     sizes = np.cumsum(windows[:, END] - windows[:, START]) * len(tables.stems[0])
+    if sizes[-1] < _GROUP_POSTERIORS:
+        return _estimates(tables, codes, windows, placement)
     groups = np.split(windows, np.flatnonzero(np.diff(sizes // _GROUP_POSTERIORS)) + 1)
     return np.concatenate([_estimates(tables, codes, group, placement) for group in groups])
 

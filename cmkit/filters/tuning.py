@@ -142,6 +142,8 @@ WHOLE_ROOM_GAIN_BITS, RFAM_ROOM_GAIN_BITS = -0.3, 2.0
 #: How much more the pairs of a rival to a whole hit may be worth than the model's mean. Interrupted seed members
 #: needed up to 3.
 RIVAL_MARGIN_BITS = 7
+#: A hit scores at most this many times that mean, plus these bits, beyond the HMM. Changed seed members needed 5 bits.
+MOST_FROM_PAIRS = 1.5, 12
 #: What the HMM of the bands scores by chance in the room round such a hit.
 ROOM_NOISE_BITS = 10
 #: Room is made for an insertion as long as the longest hit that a model expects, within these limits.

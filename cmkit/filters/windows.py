@@ -18,7 +18,7 @@ _GROUP_COLUMNS = 128
 def merged(tables: FilterTables, windows: Windows, step: int = 0) -> Windows:
     """Joined where they overlap, by ascending start, and cut so that each hit is whole in one of the parts."""
     longest = step + tables.longest if step else tuning.WINDOW_HITS * tables.longest
-    return merge(windows, np.argsort(windows[:, START]), longest, tables.longest)
+    return merge(windows, windows[:, START].argsort(), longest, tables.longest)
 
 
 def whole(tables: FilterTables, batch: Batch) -> Windows:
@@ -35,22 +35,20 @@ def _gapped_threshold(tables: FilterTables, p_value: float) -> int:
 def extended(tables: FilterTables, batch: Batch, seeds: Seeds, p_value: float) -> Seeds:
     """The seeds near whose diagonal a gapped alignment has this P-value. That is cheaper to tell than for a window."""
     columns, threshold = tables.profile.length, _gapped_threshold(tables, max(p_value, tuning.BANDED_P_VALUE))
+
+    def kept(own: Seeds, first: int, end: int) -> Seeds:
+        peaks = banded_peaks(batch.codes, batch.edges, own, tables.profile.gapped_table, first, end, tuning.BAND)
+        return own[peaks >= threshold]
+
+    if columns <= 2 * _GROUP_COLUMNS or not len(seeds):
+        return kept(seeds, 0, columns)
     # Seeds share their lanes' columns, so those of a long model go in groups.
-    groups = seeds[:, COLUMN] // _GROUP_COLUMNS * (columns > 2 * _GROUP_COLUMNS)
-    kept = []
-    for group in sorted(set(groups.tolist())):
-        own, middle = seeds[groups == group], group * _GROUP_COLUMNS
-        span = (
-            max(middle - tuning.NEAR_BEFORE, 0),
-            min(max(middle + _GROUP_COLUMNS + tuning.NEAR_AFTER, 2 * _GROUP_COLUMNS), columns),
-        )
-        kept.append(
-            own[
-                banded_peaks(batch.codes, batch.edges, own, tables.profile.gapped_table, *span, tuning.BAND)
-                >= threshold
-            ]
-        )
-    return np.concatenate(kept) if kept else seeds
+    groups, parts = seeds[:, COLUMN] // _GROUP_COLUMNS, []
+    for group in np.bincount(groups).nonzero()[0].tolist():
+        start = group * _GROUP_COLUMNS
+        end = min(max(start + _GROUP_COLUMNS + tuning.NEAR_AFTER, 2 * _GROUP_COLUMNS), columns)
+        parts.append(kept(seeds[groups == group], max(start - tuning.NEAR_BEFORE, 0), end))
+    return np.concatenate(parts)
 
 
 def around(tables: FilterTables, batch: Batch, seeds: Seeds, *, near: bool) -> Windows:

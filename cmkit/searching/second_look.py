@@ -59,7 +59,7 @@ def roomy_regions(
     for start, end, _ in _roomy_envelopes(query, batch, best, strong, min_bits).tolist():
         region = Region(query, batch.codes, start, end, PASS_WHOLE, is_roomy=True)
         known = best[bisect_right(best_ends, start) : bisect_left(best_starts, end)]
-        if region.hmm_bits < _least_hmm_bits(query, known):
+        if region.hmm_bits < max(_least_hmm_bits(query, known), min_bits - _most_from_pairs(query)):
             continue
         # The more that the best hit so far lacks, the more of the rest the HMM would have to see.
         lacking = min_bits - scores[(start < ends) & (starts < end)].max(initial=0)
@@ -68,6 +68,12 @@ def roomy_regions(
             region.final_tau = max(region.final_tau, _rival_tau(query, known))
             if region.final_tau <= tau or has_news(region, region.final_tau, tuning.NEAR_EDGE):
                 yield region, known
+
+
+def _most_from_pairs(query: Query) -> float:
+    """What the local model can score beyond its HMM. The glocal one also gains wherever it deletes a pair."""
+    share, margin_bits = tuning.MOST_FROM_PAIRS
+    return share * query.pairing_bits + margin_bits if query.settings.local else np.inf
 
 
 def _rival_tau(query: Query, hits: list[Candidate]) -> float:

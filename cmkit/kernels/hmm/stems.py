@@ -21,9 +21,13 @@ def _arm_places(
 ) -> int:
     """List the likely residues of an arm's anchor column, and return their number."""
     count, last, arms = 0, len(codes) - 1, before.shape[1]
+    # Most residues fail whatever their base. The test is a little lenient, for the rounding of float32.
+    least_product = np.float32(0.99 * least_chance / max(odds[0], odds[1], odds[2], odds[3], odds[4]))
     for residue in range(1, last):
-        chance = np.float64(peek(before, (residue - 1) * arms + arm)) * peek(after, (last - residue - 1) * arms + arm)
-        chance *= peek(odds, min(peek(codes, residue), 4))
+        reaching, leaving = peek(before, (residue - 1) * arms + arm), peek(after, (last - residue - 1) * arms + arm)
+        if reaching * leaving < least_product:
+            continue
+        chance = np.float64(reaching) * leaving * peek(odds, min(peek(codes, residue), 4))
         if chance >= least_chance and count < len(places):
             places[count], chances[count] = residue, chance
             count += 1
