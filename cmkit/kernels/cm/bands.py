@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices, NDArray
-from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
+from cmkit.kernels.runtime.jit import brief, helper, inline, lean_kernel
 from cmkit.kernels.runtime.semiring import either_bits, exponent_of, power_of_two, run_down, run_up, slide
 from cmkit.kernels.runtime.vector import (
     FLUSH_DENORMALS,
@@ -282,6 +282,7 @@ def _first_kept(rows: Floats, origin: int, count: int, step: int, tail: float) -
     return dropped
 
 
+@brief
 @lean_kernel
 def trim_bands(work: BandRows, length: int, tail: float, from_start: bool, to_end: bool, bands: Indices) -> None:
     """Set bands[g] to the first and the last position that are left when each end of a row loses at most `tail`.

@@ -20,7 +20,7 @@ import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.codes import IL, IR, ML, MP, MR, S
-from cmkit.kernels.runtime.jit import inline, lean_kernel
+from cmkit.kernels.runtime.jit import brief, inline, lean_kernel
 from cmkit.kernels.runtime.semiring import lanes, times, zero
 from cmkit.kernels.runtime.vector import peek
 
@@ -147,6 +147,7 @@ def marginal_span(side: int, d: int, length: int) -> tuple[int, int]:
     return (length - d, length) if side == LEFT else (0, d)
 
 
+@brief
 @lean_kernel
 def lay_out(
     states: Indices,

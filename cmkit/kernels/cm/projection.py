@@ -4,12 +4,13 @@ import numpy as np
 
 from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.codes import IL, IR, MATL, MATP, MATR, ML, MP, MR, B, E
-from cmkit.kernels.runtime.jit import lean_kernel
+from cmkit.kernels.runtime.jit import brief, lean_kernel
 
 #: What a parse does at a column or in a boundary. Across a bifurcation, the neighbour is not known.
 MATCHED, INSERTED, DELETED, UNKNOWN = range(4)
 
 
+@brief
 @lean_kernel
 def count_steps(
     states: NDArray[np.int64],

@@ -24,7 +24,7 @@ from cmkit.kernels.cm.matrix import (
     marginal_span,
 )
 from cmkit.kernels.codes import MODE_J, MODE_L, MODE_R, MODE_T, B, E
-from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
+from cmkit.kernels.runtime.jit import brief, helper, inline, lean_kernel
 
 
 @helper
@@ -83,6 +83,7 @@ def _best_child(problem: Problem, v: int, i: int, j: int, mode: int) -> tuple[in
     return choice, choice_mode
 
 
+@brief
 @lean_kernel
 def trace_back(problem: Problem, entry: int, i: int, j: int, mode: int, steps: Indices) -> int:
     """Write the steps of the best parse of [i, j) from an entry state, as `Parse.steps` has them; return how many.
@@ -120,6 +121,7 @@ def trace_back(problem: Problem, entry: int, i: int, j: int, mode: int, steps: I
     return count
 
 
+@brief
 @lean_kernel
 def read_posteriors(
     states: Indices,

@@ -6,7 +6,7 @@ from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.cm.null3 import null3_bits
 from cmkit.kernels.hmm.forward import total_bits
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows, put
-from cmkit.kernels.runtime.jit import helper, kernel
+from cmkit.kernels.runtime.jit import brief, helper, kernel
 from cmkit.kernels.runtime.vector import peek
 
 _TINY = 2.0**-500
@@ -86,6 +86,7 @@ def envelopes(
     return found[:count], bits[:count]
 
 
+@brief
 @kernel
 def anchored_lengths(hit_odds: Singles, offsets: NDArray[np.int64], tail: float) -> NDArray[np.int64]:
     """How many residues of each window hold all but `tail` of the alignments of an anchored `forward` with prior 1."""
@@ -104,6 +105,7 @@ def anchored_lengths(hit_odds: Singles, offsets: NDArray[np.int64], tail: float)
     return lengths
 
 
+@brief
 @kernel
 def composition_bits(codes: NDArray[np.uint8], windows: Windows, odds: Floats, plain_run: float, run: float) -> Floats:
     """The log odds of each window under an HMM that switches between plain residues and the model's composition.
@@ -125,6 +127,7 @@ def composition_bits(codes: NDArray[np.uint8], windows: Windows, odds: Floats, p
     return bits
 
 
+@brief
 @kernel
 def window_null3_bits(codes: NDArray[np.uint8], windows: Windows, null_bits: Floats, omega: float) -> Floats:
     """The null3 correction for the plain bases of each window."""

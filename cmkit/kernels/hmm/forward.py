@@ -11,7 +11,7 @@ import numpy as np
 from cmkit.kernels.arrays import Indices, NDArray, Singles
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.runtime.byte_vector import lookup
-from cmkit.kernels.runtime.jit import helper, inline, kernel
+from cmkit.kernels.runtime.jit import brief, helper, inline, kernel
 from cmkit.kernels.runtime.vector import (
     FLUSH_DENORMALS,
     fma,
@@ -183,6 +183,7 @@ def total_bits(hit_odds: Singles, start: int, end: int, prior: float) -> float:
     return bits + np.log2(excess / prior)
 
 
+@brief
 @kernel
 def window_bits(hit_odds: Singles, offsets: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
     """`total_bits` of each window."""

@@ -9,12 +9,13 @@ from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm import forward, gapped
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT, Bytes
-from cmkit.kernels.runtime.jit import helper, kernel, lean_kernel
+from cmkit.kernels.runtime.jit import brief, helper, kernel, lean_kernel
 
 #: No probability is taken to be smaller, so that the kernels' ratios and logarithms stay finite.
 LEAST = 1e-6
 
 
+@brief
 @lean_kernel
 def fill_ends(transitions: Floats, ends: Floats) -> None:
     """Set ends[4, columns] to the weights of local entries and exits, and of glocal ones.
@@ -45,6 +46,7 @@ def _deletion(links: Floats, backwards: bool) -> tuple[float, float]:
     return (links[DM], links[MD] / links[MM]) if backwards else (links[MD] / links[MM], links[DM])
 
 
+@brief
 @lean_kernel
 def fill_forward_table(
     odds: Floats, transitions: Floats, entries: Floats, exits: Floats, backwards: bool, loop: float, table: Singles
@@ -79,6 +81,7 @@ def _units(bits: float) -> int:
     return int(np.rint(max(bits * UNITS_PER_BIT, -127.0)))
 
 
+@brief
 @lean_kernel
 def fill_gapped_table(match_bits: Floats, transitions: Floats, table: Bytes) -> None:
     """Each match pays for going on to the next, and each gap pays when it opens for the best way to close."""
@@ -101,6 +104,7 @@ def fill_gapped_table(match_bits: Floats, transitions: Floats, table: Bytes) -> 
             table[column, gapped.DELETE_EXTEND + copy] = _units(going_on - later)
 
 
+@brief
 @kernel
 def list_stems(
     pairs: Indices, emissions: Floats, odds: Floats, transitions: Floats, longest: int

@@ -6,7 +6,7 @@ A list of windows is int64[n, 3]: the residues [start, end) and the chunk that h
 import numpy as np
 
 from cmkit.kernels.arrays import NDArray
-from cmkit.kernels.runtime.jit import helper, inline, kernel
+from cmkit.kernels.runtime.jit import brief, helper, inline, kernel
 
 Windows = NDArray[np.int64]
 
@@ -50,6 +50,7 @@ def line_start(room: NDArray[np.generic]) -> int:
     return int(-np.int64(room.ctypes.data) & 63) // room.itemsize
 
 
+@brief
 @kernel
 def merge(windows: Windows, order: NDArray[np.int64], longest: int, overlap: int) -> Windows:
     """Join the windows that share a residue, and then cut any longer than `longest` into equal overlapping parts.

@@ -118,6 +118,12 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return Kernel(function, _nrt=False)
 
 
+def brief(kernel: Any) -> Callable[..., Any]:
+    """Above a kernel that mostly takes less time than handing the GIL to another thread would. It keeps the GIL."""
+    kernel.options["nogil"] = False
+    return kernel
+
+
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that only kernels call. It cannot allocate, and LLVM may inline it."""
     return StandIn(function, _nrt=False)

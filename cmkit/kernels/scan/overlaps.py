@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cmkit.kernels.runtime.jit import lean_kernel
+from cmkit.kernels.runtime.jit import brief, lean_kernel
 
 
+@brief
 @lean_kernel
 def choose_apart(ranked: np.ndarray, is_covered: np.ndarray, is_chosen: np.ndarray) -> None:
     """Go down the intervals int64[n, 2], choosing each that shares no position with one already chosen.

@@ -64,7 +64,7 @@ def compile_kernel(kernel: StandIn, signature: Signature, level: levels.Level, c
     dispatcher, arguments = _unlinked(kernel), _numba_type(signature, classes)
     dispatcher.compile(tuple(arguments))
     result = dispatcher.overloads[tuple(arguments)]
-    text, result_classes = entry.entry_module(result, arguments)
+    text, result_classes = entry.entry_module(result, arguments, kernel.options.get("nogil", True))
     parts = linking.modules_of(result.library)
     module = binding.parse_assembly(text)
     for part in [support.replacements_for(parts), *parts, support.module()]:

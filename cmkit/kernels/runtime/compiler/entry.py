@@ -183,18 +183,19 @@ class _Entry:
         )
 
 
-def entry_module(compiled: Any, arguments: Any) -> tuple[str, list[type]]:
+def entry_module(compiled: Any, arguments: Any, releases_gil: bool) -> tuple[str, list[type]]:
     """The text of the entry point of what numba compiled, and the named tuples that it must be given to return."""
     context, result = compiled.target_context, compiled.signature.return_type
     entry = _Entry(context)
     values = cgutils.unpack_tuple(entry.builder, entry.read(entry.arguments, arguments), len(arguments))
     entry.stop_on_error()
     kernel = context.declare_function(entry.module, compiled.fndesc)
-    thread = entry.call("PyEval_SaveThread", _POINTER)
+    thread = entry.call("PyEval_SaveThread", _POINTER) if releases_gil else None
     status, value = context.call_conv.call_function(
         entry.builder, kernel, result, tuple(arguments), values, attrs=("noinline",)
     )
-    entry.call("PyEval_RestoreThread", ir.VoidType(), thread)
+    if releases_gil:
+        entry.call("PyEval_RestoreThread", ir.VoidType(), thread)
     with entry.builder.if_then(status.is_error, likely=False):
         entry.raise_from(status)
     made = entry.make(value, result)
