@@ -18,7 +18,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from cmkit.errors import CmkitError
-from cmkit.log import logger
+from cmkit.log import logger, prepared
 from cmkit.version import __version__
 
 CONNECT_SECONDS = 10
@@ -220,6 +220,7 @@ def connect(address: str, function: Callable[[Any], Any]) -> Iterator[Cluster]:
     """Reach the scheduler at `address`. Failures of the cluster, then or later, become a CmkitError."""
     if not address.strip():
         raise CmkitError(f"The address of the scheduler is empty.\n{_REMEDY}")
+    prepared()
     try:
         import dask
         from distributed import KilledWorker

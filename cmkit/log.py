@@ -13,6 +13,7 @@ _lock = Lock()
 
 
 def prepared() -> "Logger":
+    """Call this before using a library that logs, too, so that a command can keep its messages out."""
     import logging
 
     own = logging.getLogger("cmkit")

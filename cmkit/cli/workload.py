@@ -32,6 +32,7 @@ COMMANDS = [
     "cmsearch --rfam -T 150 @many.cm @long.fa",
     "cmpress @family.cm",
     "cmscan --rfam -T 30 @family.cm @genome.fa",
+    "cmscan --rfam -T 30 @family.cm @members.fa",
     "cmscan --mid @family.cm @members.fa",
     "cmalign @family.cm @members.fa",
     "cmalign -g --optacc --nonbanded @family.cm @members.fa",

@@ -7,6 +7,7 @@ from html import escape
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from cmkit import log
 from cmkit.errors import CmkitError, InputError
 
 FORMATS = ("svg", "png", "pdf")
@@ -108,6 +109,7 @@ def check_format(format: str) -> str:
     if format not in FORMATS:
         raise InputError(f"pictures cannot be written as {format!r}.", "Use a name that ends in .svg, .png or .pdf.")
     if format != "svg":
+        log.prepared()
         try:
             import matplotlib  # noqa: F401
         except ImportError:

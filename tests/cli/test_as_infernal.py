@@ -123,7 +123,7 @@ def write_inputs(both, inputs):
     rng, members, three = np.random.default_rng(4), awkward_members(), planted.model_text("clover", "arm", "plain")
     gene = planted.member("clover", rng, 0)
     # Short enough for Infernal's filters to keep the whole, and all of its parts.
-    members["insertion"] = "N" * 30 + gene[:36] + "A" * 45 + gene[36:] + "N" * 30
+    members["insertion"] = "N" * 30 + gene[:36] + "A" * 42 + gene[36:] + "N" * 30
     names = ("insertion", "missing_reversed", "plain", "cut5", "cut3_reversed")
     inner = {"start": "N" * 30 + gene[:50], "end": gene[22:], "most": "N" * 30 + gene[:-1]}
     files = {
