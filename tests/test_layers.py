@@ -47,3 +47,8 @@ def test_kernels_import_nothing_that_their_cache_key_would_miss():
         assert {file for file in files if file.exists()} - {PACKAGE / "log.py"} <= set(
             map(Path, imported_files(str(path)))
         ), path
+
+
+def test_messages_go_through_the_one_logger():
+    """A command sets it up only when it is first used."""
+    assert [path.name for path in PACKAGE.rglob("*.py") if 'getLogger("cmkit")' in path.read_text()] == ["log.py"]

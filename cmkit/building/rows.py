@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cmkit.alphabet import GAP, MISSING, Codes
 from cmkit.building.columns import Mask, code_matrix, is_residue
 from cmkit.kernels.arrays import Indices
 from cmkit.kernels.codes import BEGR, END, IL, IR, MATL, MATP, MATR, MODE_J, ROOT
+from cmkit.lazy import cached_property
 from cmkit.model.parse import Parse
 from cmkit.model.tree import Tree
 from cmkit.sequences import Alignment

@@ -14,7 +14,7 @@ from cmkit.model.cm import Model
 from cmkit.model.evalues import score_of_e_value
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit
-from cmkit.searching.planning import calibration_for
+from cmkit.searching.planning import calibration_for, least_bits
 
 #: The pool keeps what chance gives once in this many residues, but no more sites than the second number.
 _SPACING, MOST_SITES = 500_000, 20_000
@@ -47,7 +47,7 @@ class Pooling:
         settings, digest = self.settings, Digest(model)
         calibration, thresholds = calibration_for(digest, settings), (settings.report, settings.include)
         space = settings.search_space_mb * 1e6 if settings.search_space_mb else self.residues
-        report, include = (own.least_bits(digest, calibration, space) for own in thresholds)
+        report, include = (least_bits(digest, settings, own, space) for own in thresholds)
         include = trial = max(report, include)
         if all(own.score_bits is None and own.cutoff is None for own in thresholds):
             e_value = _LENIENCY * min(own.e_value for own in thresholds)

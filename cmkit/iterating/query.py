@@ -1,6 +1,5 @@
 """A query of any kind, as the rows that stand for it in every alignment of its family."""
 
-import logging
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -17,14 +16,13 @@ from cmkit.errors import InputError
 from cmkit.iterating.repeats import simple_repeats
 from cmkit.iterating.settings import IterateSettings
 from cmkit.kernels.arrays import Indices
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.sampling import sample
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Pairs, pairs_of
 from cmkit.training.aligners import WHOLE, marked_ends
-
-logger = logging.getLogger("cmkit")
 
 #: A model's own sequences are gone, so this many samples of it take their place in training.
 _SAMPLES = 20

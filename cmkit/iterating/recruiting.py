@@ -4,7 +4,6 @@ A hit to one part of the query may be of another family, such as the tRNA or the
 Training on such hits would turn the model into theirs, so a member must match the query from end to end.
 """
 
-import logging
 from itertools import compress
 from typing import NamedTuple
 
@@ -17,13 +16,12 @@ from cmkit.dp.tables import Ends
 from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.sites import Site
 from cmkit.iterating.thinning import diverse
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.parallel import ordered_map
 from cmkit.searching.hits import Hit
 from cmkit.sequences import Sequence
 from cmkit.training.aligners import WHOLE, GlobalAligner
-
-logger = logging.getLogger("cmkit")
 
 #: A hit is whole if it spans this share of the query's unmasked columns, or the second if its target ends in it.
 _WHOLE_SHARE, _TRUNCATED_SHARE = 0.8, 0.5

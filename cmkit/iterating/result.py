@@ -1,11 +1,11 @@
 """What an iterated search finds."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from cmkit.aligning.layout import Row, lay_out_rows, row_of
 from cmkit.errors import InputError
 from cmkit.iterating.rounds import Round
+from cmkit.lazy import cached_property
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
 from cmkit.searching.hits import Hit, as_sequence

@@ -7,10 +7,9 @@ A model of one subfamily leaves the next just short of inclusion. So a near miss
 in the last model only if a model that leaves it out includes it.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 from cmkit.calibration.lines import calibrate
 from cmkit.filters.digest import Digest
@@ -19,11 +18,11 @@ from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.pool import MOST_SITES, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
+from cmkit.lazy import cached_property
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit, Result
-
-logger = logging.getLogger("cmkit")
 
 #: The effort of calibrating a model for a full pass, where cmbuild's is 1.
 _EFFORT = 0.3

@@ -1,6 +1,5 @@
 """Motif discovery from start to end: candidates, polishing, a test on held-out RNAs, and the final models."""
 
-import logging
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import permutations
@@ -10,6 +9,7 @@ import numpy as np
 
 from cmkit import limits
 from cmkit.errors import InputError
+from cmkit.log import logger
 from cmkit.motif.candidates import Candidates
 from cmkit.motif.draft import FEWEST_COLUMNS, Draft
 from cmkit.motif.forest import Fold, Forest, grow_forest
@@ -42,7 +42,6 @@ _SAME_MOTIF = 0.5
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_log = logging.getLogger("cmkit")
 
 
 class _Search:
@@ -116,10 +115,10 @@ def _unrelated(rnas: list[Rna], rng: np.random.Generator) -> tuple[list[Rna], in
     """
     kept = rng.permutation(without_relatives([rna.codes for rna in rnas]))
     if len(kept) < min(_FEWEST_UNRELATED, len(rnas)):
-        _log.warning("The sequences are close relatives, so anything that they conserve may be taken for a motif.")
+        logger.warning("The sequences are close relatives, so anything that they conserve may be taken for a motif.")
         return rnas, 0
     if len(kept) < len(rnas):
-        _log.info(
+        logger.info(
             "%d of %d sequences are close relatives of others, and add no evidence.", len(rnas) - len(kept), len(rnas)
         )
     return [rnas[at] for at in kept], round(_HELD_OUT_SHARE * len(kept)) if len(kept) >= _FEWEST_TO_TEST else 0
@@ -131,7 +130,9 @@ def _check_sizes(sequences: list[Sequence], background: list[Sequence]) -> None:
         for sequence in group:
             limits.check(len(sequence), LONGEST_RNA, f"the length of {owner}{sequence.name}", "Give a part of it.")
     if 0 < len(background) < _FEWEST_IN_BACKGROUND:
-        _log.warning("The background has fewer than %d sequences, so little can be significant.", _FEWEST_IN_BACKGROUND)
+        logger.warning(
+            "The background has fewer than %d sequences, so little can be significant.", _FEWEST_IN_BACKGROUND
+        )
     if sum(len(sequence) >= FEWEST_COLUMNS for sequence in sequences) < 2:
         raise InputError(f"a shared motif needs two sequences of {FEWEST_COLUMNS} residues or more.", "Give more RNAs.")
 

@@ -1,7 +1,6 @@
 """A motif in the making: one site in each of some RNAs, aligned, and the evidence that the sites are related."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.building.covariation import infer_structure
 from cmkit.building.priors import Mixture, named_prior
 from cmkit.kernels.arrays import Floats, Indices
+from cmkit.lazy import cached_property
 from cmkit.motif.rnas import Rna
 from cmkit.structure import Pairs, pairs_among
 

@@ -5,7 +5,6 @@ A symbol is its spelling: `Stem` is a nonterminal; `a`, the class `n` and the ta
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from cmkit.alphabet import LETTERS, SHARES
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
+from cmkit.lazy import cached_property
 
 BASES = "acgu"
 #: The terminals: the bases, and the IUPAC letters as classes of them.

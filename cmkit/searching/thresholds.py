@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from cmkit.errors import InputError
 from cmkit.filters.digest import Digest
-from cmkit.model.cm import Calibration
-from cmkit.model.evalues import score_of_e_value
 
 
 class Threshold(NamedTuple):
@@ -21,9 +19,3 @@ class Threshold(NamedTuple):
                 f"the model {model.name} has no {self.cutoff} cutoff.",
                 f"Add a {self.cutoff} line to it, or set the threshold as an E-value (-E) or a score (-T).",
             )
-
-    def least_bits(self, model: Digest, calibration: Calibration, space: float) -> float:
-        """The least score that passes in a search of `space` residues. It never falls as the space grows."""
-        if self.cutoff is not None:
-            return model.cutoffs[self.cutoff]
-        return score_of_e_value(calibration, self.e_value, space) if self.score_bits is None else self.score_bits

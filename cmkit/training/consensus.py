@@ -8,7 +8,6 @@ guide itself, have an equal say.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +16,7 @@ from cmkit.alphabet import Codes
 from cmkit.building.columns import is_residue
 from cmkit.building.estimation import effective_number, estimate, prior_for
 from cmkit.building.family import Family
+from cmkit.lazy import cached_property
 from cmkit.parallel import ordered_map
 from cmkit.training.aligners import aligners_for
 from cmkit.training.loop import Loop

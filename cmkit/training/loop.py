@@ -1,6 +1,5 @@
 """The loop of Eddy and Durbin (1994): alignment, structure, model, EM, and a new alignment."""
 
-import logging
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from cmkit.building.family import Family, annotated_structure, prepare_family
 from cmkit.building.settings import BuildSettings
 from cmkit.dp.tables import Ends
 from cmkit.kernels.arrays import Floats, Indices
+from cmkit.log import logger
 from cmkit.model.cm import Parameters
 from cmkit.model.consensus import consensus_letters
 from cmkit.model.tree import tree_from_pairs
@@ -21,8 +21,6 @@ from cmkit.structure import Pairs, pairs_among, partners_of, to_wuss
 from cmkit.training.aligners import WHOLE, aligners_for, best_rows, lay_out_family
 from cmkit.training.em import Expectation, expect
 from cmkit.training.refolding import refold
-
-logger = logging.getLogger("cmkit")
 
 #: An iteration that gains less than this for each column of each sequence is the last.
 LEAST_GAIN_BITS = 0.004

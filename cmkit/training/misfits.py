@@ -1,15 +1,12 @@
 """The sequences that the rest of a family does not predict."""
 
-import logging
-
 from cmkit.alphabet import reverse_complement
 from cmkit.building.estimation import fit_parameters
 from cmkit.building.family import Family
+from cmkit.log import logger
 from cmkit.parallel import ordered_map
 from cmkit.training.aligners import WHOLE, aligners_for
 from cmkit.training.loop import Loop
-
-logger = logging.getLogger("cmkit")
 
 #: A member scores at least this under a model of the others. Random sequence of the right length stays below it.
 _LEAST_BITS = 5.0

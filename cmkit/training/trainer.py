@@ -1,6 +1,5 @@
 """Learning a family's model, alignment and structure."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from cmkit.building.family import Family, prepare_family
 from cmkit.building.settings import BuildSettings
 from cmkit.errors import InputError
 from cmkit.kernels.arrays import Floats
+from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment, Sequence
 from cmkit.training.aligners import ANY_FRAGMENT, WHOLE, marked_ends
@@ -21,8 +21,6 @@ from cmkit.training.consensus import consensus_alignment
 from cmkit.training.loop import LEAST_GAIN_BITS, Iteration, Loop
 from cmkit.training.misfits import find_misfits
 from cmkit.training.start import adopt, search
-
-logger = logging.getLogger("cmkit")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,8 @@
 """The hash by which a model file identifies an alignment."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.runtime.jit import lean_kernel
 
 

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cmkit.kernels.arrays import NDArray
 from cmkit.kernels.runtime.jit import kernel
 
 
