@@ -106,7 +106,9 @@ def _forward(
             kept[lane] = 1 - (fresh >> lane & 1)
         goes_on = load_like(kept, 0, zero)
         if fresh:
-            _scale(cells, len(table), goes_on)
+            # Not by a product, which would hand the last window's overflow on to the next.
+            for at in range(0, 2 * lanes * len(table), lanes):
+                store(cells, at, where_greater(goes_on, zero, load_like(cells, at, zero), zero))
             total = where_greater(goes_on, zero, total, scale)
         for row in range(BLOCK):
             outside = total

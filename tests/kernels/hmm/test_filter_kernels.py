@@ -129,6 +129,19 @@ def test_a_window_scores_the_same_among_others_even_after_hundreds_of_bits(seed)
         assert bits[number] == pytest.approx(plain, abs=len(row) * ROUNDING)
 
 
+@pytest.mark.parametrize("count", [9, 40])
+def test_a_window_that_overflows_leaves_its_lane_clean(count):
+    rng = np.random.default_rng(0)
+    profile = random_profile(200, rng, 0.1)
+    consensus, row = profile.match_bits[:, :4].argmax(axis=1).astype(np.uint8), random_codes(30, rng)
+    codes, _, windows = laid_out([consensus] * (count - 1) + [row])
+    among, alone = (
+        forward(codes, own, profile.forward_table("local"), 0.0, False, False, NO_TAPS)[0]
+        for own in (windows, windows[-1:])
+    )
+    assert not np.isfinite(among[:200]).all() and among[-30:].tolist() == alone.tolist()
+
+
 @pytest.mark.parametrize("kind", ["viterbi", "forward", "glocal"])
 def test_scores_for_calibration(kind):
     rng = np.random.default_rng(1)
