@@ -104,6 +104,9 @@ class Digest:
         peaks = [structure_peaks(coarse_model(self.model, beta), batch, batch.chunks()) for beta, _ in STRUCTURES]
         return np.array(peaks, dtype=np.float16)
 
+    def unload(self) -> None:
+        """Let go of the model, if it can be read again."""
+
     def tables(self) -> dict[str, NDArray[Any]]:
         """Those that have been made so far."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -43,6 +43,8 @@ class Worker:
         self._settings = settings
         self._is_kept = np.cumsum([digest.state_count for digest in digests]) <= _KEPT_STATES
         self._kept: dict[int, Query] = {}
+        #: Their hits refer to these models, so they stay loaded.
+        self._with_hits: set[int] = set()
         self._indexes: dict[tuple[tuple[int, Cascade], ...], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -54,6 +56,10 @@ class Worker:
         seeds = self._indexed_seeds(task) if task.is_indexed else [None] * len(models)
         for (number, (cascade, bits)), own in zip(models.items(), seeds, strict=True):
             matches, stages = search_batch(self._query(number), task.batch, cascade, bits, own)
+            if matches:
+                self._with_hits.add(number)
+            elif not self._is_kept[number] and number not in self._with_hits:
+                self._digests[number].unload()
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
 

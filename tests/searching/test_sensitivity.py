@@ -220,3 +220,13 @@ def test_damage_anywhere_in_a_pressed_file_changes_no_hit(tmp_path):
 def test_a_long_model_is_not_rated_by_the_fragments_that_it_is_fitted_to(public_data):
     model = next(cmkit.read_models(public_data / "models" / "RF02541.cm.gz"))
     assert fitted_cascade(Digest(model), SearchSettings(), 20).share > tuning.LOW_SHARE
+
+
+def test_of_many_pressed_models_only_those_with_hits_stay_loaded(tmp_path, monkeypatch):
+    cmkit.write_models([planted.model("plain"), planted.model("clover")], path := tmp_path / "m.cm")
+    cmkit.press_models(path)
+    monkeypatch.setattr("cmkit.searching.worker._KEPT_STATES", 0)
+    search = Search(path, SearchSettings(preset="mid", cutoff="GA", hmm_only=False))
+    (result,) = search.by_target(planted.sequences(x=planted.member("clover", np.random.default_rng(1))))
+    assert [hit.model for hit in result.hits] == [search.digests[1].model]
+    assert "model" not in vars(search.digests[0])

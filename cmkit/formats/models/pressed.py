@@ -159,6 +159,9 @@ class _StoredDigest(Digest):
     structure_costs, structure_scores = map(_detail, ("structure_costs", "structure_scores"))
     calibrations, hmm_calibration = map(_detail, _LINES)
 
+    def unload(self) -> None:
+        vars(self).pop("model", None)
+
     @cached_property
     def details(self) -> dict[str, Any]:
         if (record := self._copy.record(2 * self._number + 1)) is None:
