@@ -9,6 +9,7 @@ import random
 import tempfile
 from collections.abc import Iterable
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 from cmkit.cli.main import program
@@ -108,6 +109,18 @@ def _scan_wide() -> None:
     ungapped_seeds(batch, np.zeros((1, 16), np.int8), 1, lanes=64)
 
 
+def _scan_with_scored_inserts(path: Path) -> None:
+    """Infernal can build such a model, and cmbuild cannot."""
+    import numpy as np
+
+    from cmkit.dp.scan import Scan
+    from cmkit.formats.models.files import read_models
+    from cmkit.kernels.scan.semirings import Odds
+
+    model = replace(next(iter(read_models(path))), null=np.array([0.2, 0.3, 0.3, 0.2]))
+    Scan(model, Odds(), local=True, window=1, bands=None).scores(np.zeros(1, np.uint8))
+
+
 def kernels_called(lines: Iterable[str]) -> list[Key]:
     """Run these lines of `COMMANDS`, and return all that this process has called."""
     with tempfile.TemporaryDirectory() as folder:
@@ -118,6 +131,7 @@ def kernels_called(lines: Iterable[str]) -> list[Key]:
             _run_silently([str(Path(folder, word[1:])) if word[0] == "@" else word for word in line.split()])
             if line.startswith("cmpress"):
                 _scan_wide()
+                _scan_with_scored_inserts(Path(folder, "family.cm"))
             if jit.unstorable:
                 raise CmkitError(jit.unstorable[0])
     return list(jit.used.values())

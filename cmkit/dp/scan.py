@@ -13,10 +13,11 @@ from cmkit.dp.overlaps import best_apart
 from cmkit.dp.scan_tables import FLOOR_BITS, Bands, band_widths, deck_rows, make_tables
 from cmkit.kernels.arrays import Floats, Indices, aligned_zeros
 from cmkit.kernels.codes import BEGL, BEGR, ROOT
-from cmkit.kernels.scan import recursion
+from cmkit.kernels.runtime.wide import WIDE
 from cmkit.kernels.scan.hits import END, SCORE, START, TWELFTHS, list_candidates
-from cmkit.kernels.scan.recursion import MARGIN, TILE
-from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits
+from cmkit.kernels.scan.layout import LANES, MARGIN, ROW, TILE, TYPE, ScanChunk, Workspace
+from cmkit.kernels.scan.recursion import fill
+from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits, pair_keys
 from cmkit.lazy import cached_property
 from cmkit.limits import check_memory
 from cmkit.model.cm import Model, Parameters
@@ -47,14 +48,15 @@ class Scan:
         bands: Bands | None,
         null3: float = 0.0,
     ) -> None:
-        self.semiring, self.window = semiring, window
-        self.tables = make_tables(model, semiring, local=local, window=window, bands=bands)
+        self.window = window
+        self.semiring, self.tables = make_tables(model, semiring, local=local, window=window, bands=bands)
         counts = np.arange(TWELFTHS * window + 1) / TWELFTHS
         omega_bits = float(np.log2(null3)) if null3 else -np.inf
         self._null3 = (counts * np.log2(np.maximum(counts, 1e-9)), np.log2(model.null), omega_bits)
         self._deck_rows = deck_rows(self.tables.nodes)
-        tops = np.flatnonzero(among(self.tables.nodes[:, recursion.TYPE], (ROOT, BEGL, BEGR)))
+        tops = np.flatnonzero(among(self.tables.nodes[:, TYPE], (ROOT, BEGL, BEGR)))
         self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
+        self._chain_nodes = int(np.diff(tops, append=len(self.tables.nodes)).max())
         affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
         self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))
 
@@ -71,7 +73,7 @@ class Scan:
         limits = np.minimum(ends - np.repeat(edges[:-1], np.diff(edges)), self.window)
         columns = min(self._columns, _whole_tiles(len(codes) + 2 * MARGIN))
         check_memory(self.memory_bytes(columns), f"scanning for hits of up to {self.window:,} residues")
-        work = recursion.Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
+        work = Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
         least_bits = max(least_bits, float(NO_BITS) / 2)
         found_so_far, done = [np.empty((0, 4))], 0
         while done < len(codes):
@@ -93,16 +95,24 @@ class Scan:
 
     def _shapes(self, columns: int) -> list[tuple[int, ...]]:
         """Of the arrays of a workspace. A deck's rows are an odd number of cache lines, to spread over the cache."""
-        rows, recent = self.window + 1, (recursion.KEPT_ROWS, 6, recursion.ROW_ROOM)
-        decks, emitted = (self._deck_rows, columns + MARGIN), (6, _whole_tiles(rows) + TILE + 2 * recursion.LANES)
-        return [(columns // TILE, rows, TILE), decks, (4, rows, TILE), recent, emitted, (3 * self._chain_rows,)]
+        window = self.window
+        return [
+            (columns // TILE, window + 1, TILE),
+            (self._deck_rows, columns + MARGIN),
+            (4, window + 2 + 2 * self._chain_nodes, ROW),
+            (2, ROW),
+            (6, _whole_tiles(window) + TILE + 2 * WIDE),
+            (2, window + LANES),
+            (3 * self._chain_rows,),
+            (2, window + 2 * WIDE, WIDE),
+        ]
 
     def _scan_chunk(
-        self, residues: Codes, own_limits: Indices, work: recursion.Workspace, least_bits: float, trusted_bits: float
+        self, residues: Codes, own_limits: Indices, work: Workspace, least_bits: float, trusted_bits: float
     ) -> Floats:
         """The candidates of residues that fit in the workspace, in its columns."""
         columns, origin = _whole_tiles(len(residues) + 2 * MARGIN), self.window + 1
-        codes = np.zeros(origin + columns + recursion.LANES, dtype=np.int32)
+        codes = np.zeros(origin + columns + WIDE, dtype=np.int32)
         codes[origin + MARGIN :][: len(residues)] = residues
         limits = np.zeros(columns, dtype=np.int64)
         limits[MARGIN + 1 :][: len(residues)] = own_limits
@@ -116,7 +126,7 @@ class Scan:
         is_plain = degenerate[origin + tile_ends] == degenerate[origin + tile_ends - TILE - reach - 1]
         is_odds, bits = isinstance(self.semiring, Odds), min(least_bits, trusted_bits) - 0.01
         least = np.float32(2 ** min(bits, _CEILING_BITS) if is_odds else max(bits, float(NO_BITS)))
-        recursion.fill(self.semiring, self.tables, recursion.ScanChunk(codes, origin, reach, is_plain, least), work)
+        fill(self.semiring, self.tables, ScanChunk(codes, pair_keys(codes), origin, reach, is_plain, least), work)
 
         counts = np.cumsum(_TWELFTHS[codes[origin - 1 :][:columns]], axis=0, dtype=np.int32)
         room = 4 * columns

@@ -4,8 +4,8 @@ import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
-from cmkit.kernels.scan import recursion
-from cmkit.kernels.scan.semirings import NO_BITS, Odds, Semiring
+from cmkit.kernels.scan import layout
+from cmkit.kernels.scan.semirings import NO_BITS, Odds, ReducedOdds, Semiring
 from cmkit.model.cm import Parameters
 from cmkit.model.scores import configure, pair_bits, single_bits, to_bits
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree, among
@@ -14,14 +14,16 @@ from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree, among
 Bands = tuple[Indices, Indices]
 #: Where odds could underflow, no state falls below this many bits, which makes every score an upper bound.
 FLOOR_BITS = -100.0
+#: Dividing by a smaller transition would use up too much of the range of float32.
+_LEAST_DIVISOR = 2.0**-16
 
 
 def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
     """`ScanTables.nodes`. A node's band covers those of its states; without bands, every length up to `window`."""
     nodes = np.zeros((tree.node_count, 6), dtype=np.int64)
-    least, greatest = nodes[:, recursion.LEAST], nodes[:, recursion.GREATEST]
-    nodes[:, recursion.TYPE] = tree.node_type
-    nodes[:, recursion.PAIR] = np.cumsum(tree.node_type == MATP)
+    least, greatest = nodes[:, layout.LEAST], nodes[:, layout.GREATEST]
+    nodes[:, layout.TYPE] = tree.node_type
+    nodes[:, layout.PAIR] = np.cumsum(tree.node_type == MATP)
     if bands is None:
         greatest[:] = window
     else:
@@ -34,52 +36,53 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
     ends = tree.node_type == END
     least[ends] = greatest[ends] = 0
     rights = np.flatnonzero(tree.node_type == BEGR)
-    nodes[tree.node_parent[rights], recursion.RIGHT] = rights
+    nodes[tree.node_parent[rights], layout.RIGHT] = rights
 
     # All bifurcations share the first deck. Those of start nodes form a stack, since a BIF uses up the last two.
-    rows = greatest + 1 - least + 2 * recursion.BLOCK
+    rows = greatest + 1 - least + 2 * layout.SPARE_ROWS
     forks = tree.node_type == BIF
-    nodes[forks, recursion.DECK] = -least[forks]
+    nodes[forks, layout.DECK] = -least[forks]
     tops = [int(rows[forks].max(initial=0))]
     for node in np.flatnonzero(among(tree.node_type, (BIF, BEGL, BEGR)))[::-1]:
         if forks[node]:
             del tops[-2:]
         else:
-            nodes[node, recursion.DECK] = tops[-1] + recursion.BLOCK - least[node]
+            nodes[node, layout.DECK] = tops[-1] + layout.SPARE_ROWS - least[node]
             tops.append(tops[-1] + rows[node])
     return nodes
 
 
 def deck_rows(nodes: Indices) -> int:
     """The rows of `Workspace.decks`."""
-    starts = nodes[among(nodes[:, recursion.TYPE], (BEGL, BEGR))]
-    return int((starts[:, recursion.DECK] + starts[:, recursion.GREATEST]).max(initial=0)) + recursion.BLOCK + 2
+    starts = nodes[among(nodes[:, layout.TYPE], (BEGL, BEGR))]
+    return int((starts[:, layout.DECK] + starts[:, layout.GREATEST]).max(initial=0)) + layout.SPARE_ROWS + 2
 
 
 def band_widths(nodes: Indices) -> Indices:
     """The number of lengths in each node's band."""
-    return nodes[:, recursion.GREATEST] + 1 - nodes[:, recursion.LEAST]
+    return nodes[:, layout.GREATEST] + 1 - nodes[:, layout.LEAST]
 
 
-def operations_per_residue(nodes: Indices) -> int:
-    """The multiplications and multiply-adds of a scan, counted for one lane."""
-    kinds, widths = nodes[:, recursion.TYPE], band_widths(nodes)
+def operations_per_residue(nodes: Indices, is_reduced: bool = False) -> int:
+    """The multiplications and multiply-adds of a scan, counted for one lane. `is_reduced` is for `ReducedOdds`."""
+    kinds, widths = nodes[:, layout.TYPE], band_widths(nodes)
     children = np.where(np.append(kinds[1:], BIF) == MATP, 4, 2)
-    per_row = np.where(among(kinds, (MATP, ROOT)), 6 * (children + 2) + 5, 3 * (children + 1) + 3)
-    total = int((per_row * widths)[(kinds != BIF) & (nodes[:, recursion.GREATEST] > 0)].sum())
+    paired, single = (6 * (children + 1) + 2, 3 * children + 1) if is_reduced else (6 * children + 17, 3 * children + 6)
+    per_row = np.where(among(kinds, (MATP, ROOT)), paired, single)
+    total = int((per_row * widths)[(kinds != BIF) & (nodes[:, layout.GREATEST] > 0)].sum())
     for node in np.flatnonzero(kinds == BIF):
-        left, right = nodes[node + 1], nodes[nodes[node, recursion.RIGHT]]
-        lengths = np.arange(nodes[node, recursion.LEAST], nodes[node, recursion.GREATEST] + 1)
-        first = np.maximum(right[recursion.LEAST], lengths - left[recursion.GREATEST])
-        last = np.minimum(right[recursion.GREATEST], lengths - left[recursion.LEAST])
+        left, right = nodes[node + 1], nodes[nodes[node, layout.RIGHT]]
+        lengths = np.arange(nodes[node, layout.LEAST], nodes[node, layout.GREATEST] + 1)
+        first = np.maximum(right[layout.LEAST], lengths - left[layout.GREATEST])
+        last = np.minimum(right[layout.GREATEST], lengths - left[layout.LEAST])
         total += int(np.maximum(last + 1 - first, 0).sum())
     return total
 
 
 def make_tables(
     model: Parameters, semiring: Semiring, *, local: bool, window: int, bands: Bands | None
-) -> recursion.ScanTables:
-    """The tables for hits of up to `window` residues."""
+) -> tuple[Semiring, layout.ScanTables]:
+    """The tables for hits of up to `window` residues, and the form of the semiring that they are for."""
     tree, (transitions, begins, ends) = model.tree, configure(model, local)
     node, slot = tree.state_node, _slots(tree)
 
@@ -91,23 +94,23 @@ def make_tables(
     beginning = begins[tree.node_state]
     beginning[0] = not local
 
-    singles = np.zeros((tree.node_count, 6, recursion.CODE_ROOM))
+    singles = np.zeros((tree.node_count, 6, layout.CODE_ROOM))
     state = np.flatnonzero(among(tree.state_type, (ML, MR, IL, IR)))
-    singles[node[state], slot[state], : recursion.CODES] = single_bits(model.emissions[state, :4], model.null)
+    singles[node[state], slot[state], : layout.CODES] = single_bits(model.emissions[state, :4], model.null)
     paired = np.flatnonzero(tree.node_type == MATP)
-    pairs = np.zeros((1 + len(paired), recursion.CODES, recursion.CODES))
+    pairs = np.zeros((1 + len(paired), layout.CODES, layout.CODES))
     pairs[1:] = pair_bits(model.emissions[tree.node_state[paired]], model.null)
-    singles[paired, recursion.MAIN, :16] = pairs[1:, :4, :4].reshape(-1, 16)
+    singles[paired, layout.MAIN, :16] = pairs[1:, :4, :4].reshape(-1, 16)
 
-    loops = np.arange(window + 1, dtype=np.float64) * model.end_loop_bits
+    loops = np.arange(window + layout.LANES, dtype=np.float64) * model.end_loop_bits
     # A local end is an alternative to any subtree, so it is the floor unless it can underflow itself.
-    may_underflow = isinstance(semiring, Odds) and to_bits(ends.max()) + loops[-1] < FLOOR_BITS
+    may_underflow = isinstance(semiring, Odds) and to_bits(ends.max()) + loops[window] < FLOOR_BITS
 
     def in_ring(bits: Floats) -> NDArray[np.float32]:
         return (np.exp2(bits) if isinstance(semiring, Odds) else np.maximum(bits, NO_BITS)).astype(np.float32)
 
     floor, one = in_ring(np.array([FLOOR_BITS if may_underflow else -np.inf, 0]))
-    return recursion.ScanTables(
+    tables = layout.ScanTables(
         nodes=lay_out_nodes(tree, window, bands),
         transitions=in_ring(to_bits(moving)),
         singles=in_ring(singles),
@@ -118,16 +121,48 @@ def make_tables(
         floor=floor,
         one=one,
     )
+    reduced = _reduced(tables) if isinstance(semiring, Odds) else None
+    return (ReducedOdds(), reduced) if reduced else (semiring, tables)
+
+
+def _reduced(tables: layout.ScanTables) -> layout.ScanTables | None:
+    """The same odds for `ReducedOdds`, if the model allows."""
+    kinds, moving = tables.nodes[:, layout.TYPE], tables.transitions.astype(np.float64)
+    is_used, to_main = moving.any(axis=2), moving[:, :, layout.MAIN]
+    is_above_main = ~among(np.append(kinds[1:], END), (BIF, END))[:, None]
+    inserts = tables.singles[:, layout.INSERT_L :, : layout.CODES]
+    if (to_main[is_used & is_above_main] < _LEAST_DIVISOR).any() or abs(inserts - 1).max() > 1e-6:
+        return None
+    # A state's true odds are its scale times those that are stored.
+    scales = np.where(is_used & is_above_main, to_main, 1)
+    for node in np.flatnonzero(kinds == BIF):
+        scales[node, layout.SILENT] = scales[[node + 1, tables.nodes[node, layout.RIGHT]], layout.SILENT].prod()
+    moving[:-1, :, layout.SILENT] *= scales[1:, layout.SILENT, None]
+    moving[:, :, layout.INSERT_L :] *= scales[:, None, layout.INSERT_L :]
+    # A match state takes its scale back with what it emits. One that is never left stays impossible.
+    emitting = np.where(is_used, scales, 0)
+    emitting[:, layout.SILENT] = 1
+    pairs = tables.pairs.copy()
+    pairs[1:] *= emitting[kinds == MATP, layout.MAIN, None, None]
+    is_silent = among(kinds, (ROOT, BIF))
+    changed = {
+        "transitions": moving / scales[:, :, None],
+        "singles": tables.singles * emitting[:, :, None],
+        "pairs": pairs,
+        "begins": tables.begins * np.where(is_silent, scales[:, layout.SILENT], 1),
+        "ends": tables.ends / scales[:, :2],
+    }
+    return tables._replace(**{name: odds.astype(np.float32) for name, odds in changed.items()})
 
 
 def _slots(tree: Tree) -> Indices:
     """The place of each state among those of its node."""
     kind, in_pair = tree.state_type, among(tree.node_type[tree.state_node], (MATP, ROOT))
     places = {
-        recursion.LONE_L: in_pair & (kind == ML),
-        recursion.LONE_R: in_pair & (kind == MR),
-        recursion.INSERT_R: in_pair & (kind == IR),
-        recursion.INSERT: among(kind, (IL, IR)),
-        recursion.MAIN: among(kind, (MP, ML, MR)),
+        layout.LONE_L: in_pair & (kind == ML),
+        layout.LONE_R: in_pair & (kind == MR),
+        layout.INSERT_R: in_pair & (kind == IR),
+        layout.INSERT: among(kind, (IL, IR)),
+        layout.MAIN: among(kind, (MP, ML, MR)),
     }
-    return np.select(list(places.values()), list(places), recursion.SILENT)
+    return np.select(list(places.values()), list(places), layout.SILENT)

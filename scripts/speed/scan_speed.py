@@ -19,8 +19,8 @@ from cmkit.dp.scan import Scan
 from cmkit.dp.scan_tables import band_widths, operations_per_residue
 from cmkit.kernels.runtime.jit import lean_kernel
 from cmkit.kernels.runtime.vector import fma, load, store
-from cmkit.kernels.scan.recursion import LANES
-from cmkit.kernels.scan.semirings import BestBits, Odds, SummedBits
+from cmkit.kernels.scan.layout import LANES
+from cmkit.kernels.scan.semirings import BestBits, Odds, ReducedOdds, SummedBits
 from cmkit.model.lengths import length_bands
 from cmkit.model.tree import STATE_COUNT
 
@@ -50,7 +50,7 @@ def main() -> None:
     for model in as_models(sys.argv[1:]):
         for semiring in (Odds(), BestBits(), SummedBits()):
             scan = Scan(model, semiring, local=True, window=model.window, bands=length_bands(model, 1e-15))
-            operations = operations_per_residue(scan.tables.nodes)
+            operations = operations_per_residue(scan.tables.nodes, isinstance(scan.semiring, ReducedOdds))
             cells = STATE_COUNT[model.tree.node_type] @ band_widths(scan.tables.nodes)
             codes = np.random.default_rng(1).integers(4, size=20 * model.window, dtype=np.uint8)
             seconds = best_seconds(partial(scan.scores, codes, 10.0)) / len(codes)

@@ -63,6 +63,21 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_every(_: Any, array: Any, offset: Any, step: Any) -> Any:
+    """The vector of the elements at `offset`, `offset + step` and so on."""
+    vector = Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found, at = ir.Constant(context.get_value_type(vector), ir.Undefined), arguments[1]
+        for place in map(i32, range(vector.lanes)):
+            element = builder.load(address(context, builder, signature, (arguments[0], at), 1))
+            found, at = builder.insert_element(found, element, place), builder.add(at, arguments[2])
+        return found
+
+    return vector(array, types.intp, types.intp), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector from `offset` on."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmkit.kernels.runtime.jit import helper, lean_kernel
 from cmkit.kernels.runtime.vector import greater_lanes, load, splat
-from cmkit.kernels.scan.recursion import LANES, TILE
+from cmkit.kernels.scan.layout import LANES, TILE
 
 #: Counts of bases are kept in twelfths, which share any degenerate residue exactly.
 TWELFTHS = 12

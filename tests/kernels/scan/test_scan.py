@@ -8,14 +8,15 @@ import pytest
 
 from cmkit.alphabet import SHARES
 from cmkit.dp.scan import Scan, merged, spans, without_overlaps
+from cmkit.kernels.codes import IL, IR
 from cmkit.kernels.scan.hits import BIAS, SCORE
-from cmkit.kernels.scan.semirings import BestBits, Odds, SummedBits
+from cmkit.kernels.scan.semirings import BestBits, Odds, ReducedOdds, SummedBits
 from cmkit.model.lengths import length_bands
 
 STRUCTURES = ["<>.<>", ".<<.>.>.<.<>.<.>>.", "....", "<<..>.>.", "<<<.><.>><<>>"]
 RINGS = [Odds(), BestBits(), SummedBits()]
 #: float32 rounding; and a sum in bits is off by up to 1.2e-4 at each state of a parse.
-TOLERANCE = {Odds: 1e-4, BestBits: 1e-4, SummedBits: 2e-3}
+TOLERANCE = {Odds: 1e-4, ReducedOdds: 1e-4, BestBits: 1e-4, SummedBits: 2e-3}
 
 
 def whole(codes):
@@ -39,16 +40,25 @@ def by_place(hits):
     return hits[np.lexsort(spans(hits))]
 
 
-@pytest.mark.parametrize("semiring", RINGS, ids=lambda semiring: type(semiring).__name__)
+def with_flat_inserts(model):
+    emissions = model.emissions.copy()
+    emissions[np.isin(model.tree.state_type, (IL, IR)), :4] = model.null
+    return replace(model, emissions=emissions)
+
+
+@pytest.mark.parametrize("semiring", [*RINGS, ReducedOdds()], ids=lambda semiring: type(semiring).__name__)
 @pytest.mark.parametrize("local", [True, False])
 @pytest.mark.parametrize("seed", range(len(STRUCTURES)))
 def test_each_end_lists_its_rising_scores(seed, local, semiring):
     rng = np.random.default_rng(seed)
     model, window = cm_reference.random_model(STRUCTURES[seed], rng), 27
+    model = with_flat_inserts(model) if isinstance(semiring, ReducedOdds) else model
     codes = rng.integers(4, size=130, dtype=np.uint8)
     codes[[118, 120, 121]] = 15, 5, 12
     expected = cm_reference.root_scores(model, codes, local, use_cyk=isinstance(semiring, BestBits), best_entry=True)[0]
-    found = Scan(model, semiring, local=local, window=window, bands=None).candidates(codes, whole(codes), -60.0)
+    scan = Scan(model, semiring, local=local, window=window, bands=None)
+    assert type(scan.semiring) is type(semiring)
+    found = scan.candidates(codes, whole(codes), -60.0)
     starts, ends = spans(found)
     assert found[:, SCORE] == pytest.approx(expected[starts, ends], abs=TOLERANCE[type(semiring)])
     for end in range(1, len(codes) + 1):
@@ -109,6 +119,16 @@ def test_bands_only_lower_scores_and_spare_the_usual_lengths(seed, semiring):
         losses.append(expected[spans(found)] - found[:, SCORE])
     assert losses[0].min() > -1e-4 and losses[0].max() > 0.01
     assert losses[1] == pytest.approx(0, abs=1e-3)
+
+
+def test_odds_are_not_reduced_by_a_transition_of_zero():
+    model = with_flat_inserts(cm_reference.random_model("....", np.random.default_rng(1), zeros=0.0))
+    transitions, state = model.transitions.copy(), model.tree.node_state[2]
+    transitions[state, :3] = 0.5, 0, 0.5
+    model, codes = replace(model, transitions=transitions), np.arange(4, dtype=np.uint8)
+    found = Scan(model, Odds(), local=False, window=4, bands=None).candidates(codes, whole(codes), -60.0)
+    assert len(found) > 4
+    assert found[:, SCORE] == pytest.approx(cm_reference.root_scores(model, codes, False)[0][spans(found)], abs=1e-4)
 
 
 def test_odds_that_overflow_are_reported_as_in_doubt():
