@@ -101,7 +101,13 @@ def _raise(described: bytes) -> NoReturn:
 
 
 #: What every entry point is given, ahead of the classes of its arguments and results.
-SHARED = {"mismatch": NotImplemented, "none": None, "numpy": NUMPY_CORE._ARRAY_API, "raise": _raise}
+SHARED = {
+    "mismatch": NotImplemented,
+    "none": None,
+    "numpy": NUMPY_CORE._ARRAY_API,
+    "raise": _raise,
+    "turn": bytearray(2),
+}
 
 
 class Loaded:

@@ -6,6 +6,7 @@ arrays that all of numpy 2 has.
 """
 
 import itertools
+import os
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _KIND, _BYTE_ORDER, _ITEM_SIZE = 8, 10, 24
 _C_CONTIGUOUS, _WRITEABLE = 0x1, 0x400
 #: Places in numpy's table of functions.
 _ARRAY_TYPE, _DTYPE_FROM_NUMBER, _NEW_ARRAY, _SET_BASE = 2, 45, 94, 282
+#: They take under a millisecond, unless another thread wants the core.
+_MOST_YIELDS = 1500
 
 
 def _dtype(scalar: Any) -> np.dtype:
@@ -170,6 +173,35 @@ class _Entry:
             numpy(_SET_BASE, _INT, made, builder.load(base))
         return made
 
+    def release_gil(self) -> tuple[Any, Any]:
+        """Returns the thread's state, and the two flags of `take_gil`."""
+        flags = self.call("PyByteArray_AsString", _POINTER, self.shared("turn"))
+        thread = self.call("PyEval_SaveThread", _POINTER)
+        self.builder.store_atomic(_BYTE(0), flags, "monotonic", 1)
+        return thread, flags
+
+    def take_gil(self, thread: Any, flags: Any) -> None:
+        """A thread that sleeps on the GIL takes about as long to wake as the other needs to reach its next kernel.
+
+        So one thread may wait awake for a moment. The flags say whether a thread is between kernels, and whether one is
+        waiting. They are only hints, and guard nothing.
+        """
+        builder, is_waiting = self.builder, self.builder.gep(flags, [_WORD(1)])
+
+        def is_clear(flag: Any) -> Any:
+            return builder.icmp_unsigned("==", builder.load_atomic(flag, "monotonic", 1), _BYTE(0))
+
+        if os.name == "posix":
+            with builder.if_then(builder.and_(builder.not_(is_clear(flags)), is_clear(is_waiting))):
+                builder.store_atomic(_BYTE(1), is_waiting, "monotonic", 1)
+                with cgutils.for_range(builder, _WORD(_MOST_YIELDS)) as loop:
+                    self.call("sched_yield", _INT)
+                    with builder.if_then(is_clear(flags)):
+                        loop.do_break()
+                builder.store_atomic(_BYTE(0), is_waiting, "monotonic", 1)
+        builder.store_atomic(_BYTE(1), flags, "monotonic", 1)
+        self.call("PyEval_RestoreThread", ir.VoidType(), thread)
+
     def stop_on_error(self) -> None:
         with self.builder.if_then(cgutils.is_not_null(self.builder, self.call("PyErr_Occurred", _POINTER))):
             self.builder.ret(_NULL)
@@ -190,12 +222,12 @@ def entry_module(compiled: Any, arguments: Any, releases_gil: bool) -> tuple[str
     values = cgutils.unpack_tuple(entry.builder, entry.read(entry.arguments, arguments), len(arguments))
     entry.stop_on_error()
     kernel = context.declare_function(entry.module, compiled.fndesc)
-    thread = entry.call("PyEval_SaveThread", _POINTER) if releases_gil else None
+    released = entry.release_gil() if releases_gil else None
     status, value = context.call_conv.call_function(
         entry.builder, kernel, result, tuple(arguments), values, attrs=("noinline",)
     )
-    if releases_gil:
-        entry.call("PyEval_RestoreThread", ir.VoidType(), thread)
+    if released:
+        entry.take_gil(*released)
     with entry.builder.if_then(status.is_error, likely=False):
         entry.raise_from(status)
     made = entry.make(value, result)
