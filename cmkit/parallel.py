@@ -1,9 +1,9 @@
 """Running tasks side by side, with results in the order of the tasks."""
 
 import atexit
+from _queue import SimpleQueue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 from weakref import WeakSet

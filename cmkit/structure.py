@@ -1,7 +1,6 @@
 """Secondary structures, as text (WUSS or dot-bracket) and as the partner of each position."""
 
 from collections.abc import Iterable
-from string import ascii_lowercase, ascii_uppercase
 
 import numpy as np
 
@@ -14,7 +13,8 @@ Partners = NDArray[np.int64]
 Pairs = tuple[tuple[int, int], ...]
 
 _BRACKETS = (("<", ">"), ("(", ")"), ("[", "]"), ("{", "}"))
-_CLOSING = dict([*_BRACKETS, *zip(ascii_uppercase, ascii_lowercase, strict=True)])
+_KNOT_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_CLOSING = dict([*_BRACKETS, *zip(_KNOT_LETTERS, _KNOT_LETTERS.lower(), strict=True)])
 _OPENING = {closing: opening for opening, closing in _CLOSING.items()}
 UNPAIRED = ".,:_-~"
 
@@ -153,7 +153,7 @@ def to_dot_bracket(partners: Iterable[int], pseudoknots: Iterable[tuple[int, int
 
 def _with_letters(marks: list[str], pseudoknots: Iterable[tuple[int, int]]) -> str:
     """Write each pseudoknot pair with the first letter none of whose pairs it crosses."""
-    open_until: dict[str, list[int]] = {letter: [] for letter in ascii_uppercase}
+    open_until: dict[str, list[int]] = {letter: [] for letter in _KNOT_LETTERS}
     for left, right in sorted(pseudoknots):
         for letter, ends in open_until.items():
             while ends and ends[-1] < left:

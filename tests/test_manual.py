@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import cmkit
-from cmkit.cli.main import COMMANDS
+from cmkit.cli.program import COMMANDS
 from cmkit.formats.reports.hit_features import TsvWriter
 
 ROOT = Path(__file__).parent.parent
@@ -128,7 +128,7 @@ def test_each_of_infernals_options_is_known_and_in_the_table(name, infernal):
 
 def test_help_imports_neither_numba_nor_numpy():
     script = (
-        "import sys; from cmkit.cli.main import COMMANDS, program\n"
+        "import sys; from cmkit.cli.program import COMMANDS, program\n"
         "for name in COMMANDS: program.main([name, '--help'], standalone_mode=False)\n"
         "assert not {'numba', 'numpy'} & sys.modules.keys()"
     )

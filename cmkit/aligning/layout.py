@@ -159,8 +159,8 @@ def _runs(rows: list[Row]) -> _Runs:
     bounds = np.ones(len(slots) + 1, dtype=np.bool_)
     bounds[1:-1] = slots[1:] != slots[:-1]
     bounds[np.cumsum([len(row.slots) for row in rows])] = True
-    edges = np.flatnonzero(bounds)
-    return _Runs(slots[edges[:-1]], edges[:-1], np.diff(edges))
+    edges = bounds.nonzero()[0]
+    return _Runs(slots[edges[:-1]], edges[:-1], edges[1:] - edges[:-1])
 
 
 def _draw(
@@ -179,7 +179,7 @@ def _draw(
     cells = np.repeat(np.arange(len(rows)), [len(row.slots) for row in rows])[shown], columns[shown]
 
     codes = np.concatenate([row.sequence.codes for row in rows])[shown]
-    letters = np.tile(np.where(is_consensus, ord("-"), ord(".")).astype(np.uint8), (len(rows), 1))
+    letters = np.where(is_consensus, ord("-"), ord(".")).astype(np.uint8)[None].repeat(len(rows), axis=0)
     letters[cells] = np.where(is_consensus[cells[1]], _UPPER[codes], _LOWER[codes])
     marks = np.full_like(letters, ord("."))
     confidences = b"".join(row.confidence or b"." * len(row.slots) for row in rows)

@@ -77,7 +77,14 @@ class Command(click.Command):
             elif isinstance(self, click.Group) and not name.startswith("-"):
                 break
             at += 2 if takes_value.get(name) and not equals else 1
-        return super().parse_args(ctx, expanded)
+        # Most options do nothing unless they are given, and click need not go through those.
+        words, every = {word.partition("=")[0] for word in expanded if word.startswith("-")}, self.params
+        if words <= takes_value.keys() - set(ctx.help_option_names):
+            self.params = [own for own in every if own.expose_value or not words.isdisjoint(own.opts)]
+        try:
+            return super().parse_args(ctx, expanded)
+        finally:
+            self.params = every
 
     def make_parser(self, ctx: click.Context) -> Any:
         """One that also notes which options are given, before any of them is looked at."""

@@ -1,74 +1,35 @@
-"""The `cmkit` program, and its commands under their own names."""
+"""Where the `cmkit` program starts, and its commands under their own names."""
 
 import gc
 import os
 import sys
-from importlib import import_module
 
-import click
-
-from cmkit.cli.base import Group, run
-
-#: Each is the `command` of the module of that name, which is imported only when it is used.
-COMMANDS = {
-    "cmbuild": "Build models from alignments.",
-    "cmtrain": "Learn a family by EM, with or without an alignment.",
-    "cmalign": "Align sequences to a model.",
-    "cmsearch": "Search sequences with models, reporting by model.",
-    "cmscan": "Search sequences with models, reporting by sequence.",
-    "cmiterate": "Find the family of one sequence, by searching and training in turn.",
-    "cmcalibrate": "Fit the E-value parameters of models.",
-    "cmpress": "Prepare a model file for quick loading.",
-    "cmfetch": "Take models out of a file.",
-    "cmstat": "Summarise models.",
-    "cmemit": "Sample sequences from models.",
-    "cmconvert": "Convert a model file to another format.",
-    "cmmotif": "Find a structural motif that RNAs share.",
-    "cmdraw": "Draw a model.",
-    "scfg": "Work with any stochastic context-free grammar.",
-    "compile": "Compile every kernel ahead of time.",
-}
-
-
-def _load(name: str) -> click.Command:
-    return import_module(f"cmkit.cli.{name}").command
-
-
-class _Program(Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return _load(cmd_name) if cmd_name in COMMANDS else None
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
-
-
-program = _Program(
-    "cmkit",
-    help="RNA family modelling with covariance models and stochastic context-free grammars.",
-    example="cmkit cmbuild trna.cm trna.sto",
-)
+from cmkit.cli import quick_import
 
 
 def _shorten_start_up() -> None:
     """Start no BLAS threads, which we never use, and do not sweep the heap while modules load."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    quick_import.install()
 
 
 def main() -> None:
     _shorten_start_up()
+    from cmkit.cli.base import run
+    from cmkit.cli.program import program
+
     run(program, "cmkit")
 
 
 def standalone() -> None:
     """Run the command that the calling script is named after, as in `cmsearch` and `qcmsearch-1.1`, or links to."""
     _shorten_start_up()
+    from cmkit.cli.base import run
+    from cmkit.cli.program import COMMANDS, load
+
     script = os.path.basename(sys.argv[0])
     for own in (script, os.path.basename(os.path.realpath(sys.argv[0]))):
         if len(names := [name for name in COMMANDS if name in own.lower()]) == 1:
-            run(_load(names[0]), names[0])
+            run(load(names[0]), names[0])
     sys.exit(f"Error: the name {script} does not tell which command to run.\nRename it, or use `cmkit COMMAND`.")

@@ -1,45 +1,70 @@
-"""Importing numpy without the parts that no command waits for. They are a third of its time."""
+"""Importing numpy's core alone, which is all that a small job uses. The rest follows when it is first asked for."""
 
-import os
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec, module_from_spec
+from threading import RLock
 from types import ModuleType
 from typing import Any
 
-#: These only add docstrings.
-_DOCSTRINGS = ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars")
-#: What numpy's matrices and polynomials take from numpy.linalg, which numpy otherwise imports on first use.
-_FUNCTIONS = ("eigvals", "inv", "lstsq", "matrix_power")
+#: Compiled functions of the core that the package takes by way of its other parts.
+_COMPILED = ("bincount", "unpackbits")
 
 
-def _of_linalg(name: str) -> Any:
-    if isinstance(sys.modules.get("numpy.linalg"), _Linalg):
-        del sys.modules["numpy.linalg"]
-    return getattr(import_module("numpy.linalg"), name)
+@contextmanager
+def _deferred(name: str) -> Iterator[None]:
+    """What imports this module meanwhile gets a stand-in, which imports it when it is first used."""
+
+    def withdraw() -> None:
+        if sys.modules.get(name) is stand_in:
+            del sys.modules[name]
+
+    def attribute(own: str) -> Any:
+        withdraw()
+        return getattr(import_module(name), own)
+
+    stand_in = ModuleType(name)
+    vars(stand_in)["__getattr__"] = attribute
+    sys.modules.setdefault(name, stand_in)
+    try:
+        yield
+    finally:
+        withdraw()
 
 
-def _deferred(name: str) -> Callable[..., Any]:
-    return lambda *arguments, **keywords: _of_linalg(name)(*arguments, **keywords)
-
-
-class _Linalg(ModuleType):
-    """Stands in while numpy loads. Asked for anything unforeseen, it gives way to the real module."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "__path__":  # the import system asks every module for it, and for a submodule needs the true one
-            return [os.path.join(sys.modules["numpy"].__path__[0], "linalg")]
-        return _deferred(name) if name in _FUNCTIONS else _of_linalg(name)
+def _core_names() -> dict[str, Any]:
+    import_module("numpy._distributor_init")
+    with _deferred("pickle"), _deferred("numpy._core._add_newdocs"), _deferred("numpy._core._add_newdocs_scalars"):
+        core = import_module("numpy._core")
+    return {name: getattr(core, name) for name in core.__all__} | {
+        name: getattr(core.multiarray, name) for name in _COMPILED
+    }
 
 
 def import_numpy() -> None:
-    if "numpy" in sys.modules:
+    """Only on Linux, since elsewhere numpy's `__init__` may have to find its libraries first."""
+    if "numpy" in sys.modules or sys.platform != "linux" or not (spec := find_spec("numpy")) or not spec.loader:
         return
-    stand_ins = {name: ModuleType(name) for name in _DOCSTRINGS} | {"numpy.linalg": _Linalg("numpy.linalg")}
-    sys.modules.update(stand_ins)
+    numpy, execute, lock = module_from_spec(spec), spec.loader.exec_module, RLock()
+    names, folders, is_begun = vars(numpy), numpy.__path__, False
+
+    def completed(name: str) -> Any:
+        nonlocal is_begun
+        with lock:
+            if not is_begun:
+                is_begun, names["__path__"] = True, folders
+                execute(numpy)
+            if name not in names and names["__getattr__"] is completed:  # numpy is asking itself
+                raise AttributeError(name)
+        return getattr(numpy, name)
+
+    sys.modules["numpy"] = numpy
     try:
-        import_module("numpy")
-    finally:
-        for name, stand_in in stand_ins.items():
-            if sys.modules.get(name) is stand_in:
-                del sys.modules[name]
+        names["_NoValue"] = import_module("numpy._globals")._NoValue
+        names.update(_core_names(), __getattr__=completed)
+        # The import of any other part asks for this, and must find the package whole.
+        del names["__path__"]
+    except (ImportError, AttributeError):  # this version is laid out otherwise
+        execute(numpy)

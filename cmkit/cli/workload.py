@@ -12,14 +12,14 @@ from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
-from cmkit.cli.main import program
+from cmkit.cli.program import program
 from cmkit.errors import CmkitError
-from cmkit.filters.tuning import LEAST_INDEXED_MODELS, LEAST_INDEXED_RESIDUES
+from cmkit.filters.tuning import LEAST_SHARING_MODELS, LEAST_SHARING_RESIDUES
 from cmkit.kernels.runtime import jit
 from cmkit.kernels.runtime.cache import Key
 
 #: Run in this order. A word that starts with @ is a file: one of `_write_inputs`, or one that an earlier line wrote.
-#: many.cm is family.cm as many times over as an index of words needs.
+#: many.cm is family.cm as many times over as an index of words or panels need.
 COMMANDS = [
     "cmbuild --enone @family.cm @family.sto",
     "cmbuild --nocalibrate --infer-ss --wgsc @inferred.cm @family.sto",
@@ -31,6 +31,7 @@ COMMANDS = [
     "cmsearch --hmmonly @family.cm @genome.fa",
     "cmsearch --sensitivity 1 @family.cm @members.fa",
     "cmsearch --rfam -T 150 @many.cm @long.fa",
+    "cmsearch --rfam -T 25 @many.cm @long.fa",
     "cmpress @family.cm",
     "cmscan --rfam -T 30 @family.cm @genome.fa",
     "cmscan --rfam -T 30 @family.cm @members.fa",
@@ -79,7 +80,7 @@ def _write_inputs(folder: Path) -> None:
     for name, sequences in {
         "members.fa": members[:3],
         "hairpins.fa": [flanked(member[_HAIRPIN], 4) for member in members],
-        "long.fa": [flanked(members[0], LEAST_INDEXED_RESIDUES // 4)],
+        "long.fa": [flanked(members[0], LEAST_SHARING_RESIDUES // 4)],
         "genome.fa": [members[0][30:] + flanked(members[1], 1000) + members[2][:60]],
     }.items():
         (folder / name).write_text("".join(f">rna{number}\n{text}\n" for number, text in enumerate(sequences)))
@@ -127,7 +128,7 @@ def kernels_called(lines: Iterable[str]) -> list[Key]:
         _write_inputs(Path(folder))
         for line in lines:
             if "@many.cm" in line:
-                Path(folder, "many.cm").write_text(Path(folder, "family.cm").read_text() * LEAST_INDEXED_MODELS)
+                Path(folder, "many.cm").write_text(Path(folder, "family.cm").read_text() * LEAST_SHARING_MODELS)
             _run_silently([str(Path(folder, word[1:])) if word[0] == "@" else word for word in line.split()])
             if line.startswith("cmpress"):
                 _scan_wide()

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from cmkit.alphabet import SHARES, Codes
+from cmkit.arrays import edges_of
 from cmkit.dp.overlaps import best_apart
 from cmkit.dp.scan_tables import FLOOR_BITS, Bands, band_widths, deck_rows, make_tables
 from cmkit.kernels.arrays import Floats, Indices, aligned_zeros
@@ -122,7 +123,7 @@ class Scan:
         starts = np.where(limits > 0, np.arange(columns) - limits, columns)
         first_starts = np.minimum.accumulate(starts[::-1])[::-1][np.maximum(tile_ends - TILE - MARGIN, 0)]
         reach = np.clip(tile_ends + MARGIN - first_starts, 0, self.window)
-        degenerate = np.append(0, np.cumsum(codes > 3))
+        degenerate = edges_of(codes > 3)
         is_plain = degenerate[origin + tile_ends] == degenerate[origin + tile_ends - TILE - reach - 1]
         is_odds, bits = isinstance(self.semiring, Odds), min(least_bits, trusted_bits) - 0.01
         least = np.float32(2 ** min(bits, _CEILING_BITS) if is_odds else max(bits, float(NO_BITS)))
@@ -195,7 +196,7 @@ def without_overlaps(candidates: Floats) -> Floats:
 def _in_regions(
     scanner: Scan, codes: Codes, starts: Indices, ends: Indices, least_bits: float, trusted_bits: float
 ) -> Floats:
-    edges = np.append(0, np.cumsum(ends - starts))
+    edges = edges_of(ends - starts)
     places = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], ends - starts)
     found = scanner.candidates(codes[places], edges, least_bits, trusted_bits)
     first, last = spans(found)

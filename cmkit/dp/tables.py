@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmkit.alphabet import ANY, GAP, SHARES
+from cmkit.arrays import side_by_side
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm import bands
 from cmkit.kernels.cm.matrix import IS_MAIN
@@ -57,11 +58,9 @@ class Tables:
         tree = model.tree
         self.is_pair, self._emits_one = tree.state_type == MP, among(tree.state_type, (ML, MR, IL, IR))
         place = np.arange(tree.state_count) - tree.node_state[tree.state_node]
-        self.states = np.column_stack(
-            (
-                *(tree.state_type, tree.first_child, tree.child_count, *tree.state_span),
-                *(np.cumsum(self.is_pair) - 1, place == 0, place == SPLIT_COUNT[tree.node_type[tree.state_node]] - 1),
-            )
+        self.states = side_by_side(
+            *(tree.state_type, tree.first_child, tree.child_count, *tree.state_span),
+            *(np.cumsum(self.is_pair) - 1, place == 0, place == SPLIT_COUNT[tree.node_type[tree.state_node]] - 1),
         )
         self.tilt_bits = self._cheapest_residue_bits() if tilted else 0.0
         self._by_truncation: dict[tuple[Any, ...], Any] = {}
@@ -87,7 +86,7 @@ class Tables:
         singles = single_bits(emitted, model.null)[:, None].repeat(2, axis=1)
         paired = model.emissions[self.is_pair]
         singles[self.is_pair] = half_pair_bits(paired, model.null)
-        weights = to_bits(np.column_stack((self.configuration.transitions, self.configuration.ends)))
+        weights = to_bits(np.hstack((self.configuration.transitions, self.configuration.ends[:, None])))
         pairs = pair_bits(paired, model.null)
         singles[..., GAP] = pairs[..., GAP] = pairs[:, GAP] = -np.inf  # the margin around a sequence
         return Values(weights, singles, pairs, model.end_loop_bits)
@@ -129,7 +128,7 @@ class Tables:
     def _begin_bits(self, truncated_5: bool, truncated_3: bool) -> Floats:
         if truncated_5 or truncated_3:
             return to_bits(entry_probabilities(self.model, self.local, truncated_5, truncated_3))
-        return to_bits(self.configuration.begins if self.local else np.eye(1, len(self.states))[0])
+        return to_bits(self.configuration.begins if self.local else 1.0 * (np.arange(len(self.states)) == 0))
 
     def band_hmm(self, ends: Ends) -> bands.BandHmm:
         """The HMM whose posterior gives the bands."""
@@ -146,7 +145,7 @@ class Tables:
         values[:-1, :4] = match[1:] / model.null * tilt
         values[:, bands.M_TO_M : bands.ENTRY] = (transitions * [1, tilt, 1]).reshape(-1, 9)
         if self.local and not (truncated_5 or truncated_3):  # local begins pass over the inserts of the root
-            values[np.ix_([0, length], [bands.M_TO_I, bands.D_TO_I])] = 0
+            values[::length, [bands.M_TO_I, bands.D_TO_I]] = 0
         whole_mass = model.begin_probability if self.local else 0.0
         entry_mass, exit_mass = (1 - 1 / length if cut else whole_mass for cut in (truncated_5, truncated_3))
         values[0, bands.ENTRY] = 1 - entry_mass
@@ -173,8 +172,10 @@ class Tables:
         skipped = tree.state_node[self.configuration.ends > 0] + 1
         skipped = skipped[np.argsort(tree.node_start[skipped], kind="stable")]
         starts, targets = tree.node_start[skipped], tree.node_end[skipped]
-        distinct, earliest = np.unique(targets, return_index=True)
-        opened = np.searchsorted(np.sort(starts[earliest]), distinct)
+        earliest = np.full(tree.length + 1, tree.length + 1)
+        np.minimum.at(earliest, targets, starts)
+        distinct = (earliest <= tree.length).nonzero()[0]
+        opened = np.sort(earliest).searchsorted(distinct)
         slots = np.full(tree.length + 1, -1)
         slots[distinct] = bands.SLOTS + np.maximum(opened - np.arange(len(distinct)) - 1, 0)
         return np.searchsorted(starts, np.arange(tree.length + 2)), targets, slots

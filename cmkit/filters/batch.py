@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cmkit.alphabet import Codes
+from cmkit.arrays import side_by_side
 from cmkit.kernels.arrays import Indices, NDArray, aligned_empty
 from cmkit.kernels.hmm.lanes import Bytes
 from cmkit.kernels.hmm.ungapped import GROUP, lay_out_pairs
@@ -21,6 +22,7 @@ class Batch:
         #: For each chunk, whether its 5' and its 3' edge is an end of the sequence, where a hit may be truncated.
         self.has_start, self.has_end = has_start, has_end
         self._strips: dict[tuple[int, int], Bytes] = {}
+        self._words: NDArray[np.uint16] | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -36,9 +38,19 @@ class Batch:
                 lay_out_pairs(self.codes, margin, pairs)
         return self._strips[margin, lanes], margin
 
+    def words(self) -> NDArray[np.uint16]:
+        """What the panels of many models read."""
+        from cmkit.kernels.hmm.panels import lay_out_words
+
+        with self._lock:
+            if self._words is None:
+                self._words = np.empty(len(self.codes), np.uint16)
+                lay_out_words(self.codes, self.edges, self._words)
+        return self._words
+
     def chunks(self) -> Windows:
         """Each chunk as a window."""
-        return np.stack([self.edges[:-1], self.edges[1:], np.arange(len(self.edges) - 1)], axis=1)
+        return side_by_side(self.edges[:-1], self.edges[1:], np.arange(len(self.edges) - 1))
 
     def widened(self, windows: Windows, before: int | Indices, after: int | Indices) -> Windows:
         """The windows with more residues at their ends, as far as their chunks have them."""

@@ -1,8 +1,11 @@
 """A model's filters, as they are set for one search."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cmkit.filters.tuning import Limits
+
+#: Where a model's ungapped seeds come from: a scan of its own, or an index of words or panels that it shares.
+Seeding = Literal["scan", "index", "panels"]
 
 
 class Structure(NamedTuple):
@@ -21,6 +24,8 @@ class Cascade(NamedTuple):
     structure: Structure | None = None
     #: Whether the covariance model also scans the whole target, as under --nohmm.
     exhaustive: bool = False
+    #: The score that the first limit asks of an ungapped alignment.
+    seed_threshold: int = 0
     #: The score that a word needs if the ungapped filter goes through an index; 0 if it may not.
     word_threshold: int = 0
     #: The share of the model's hits above the threshold that is expected to pass.

@@ -13,7 +13,7 @@ from cmkit.filters.tuning import STRUCTURES
 from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.hmm.lanes import Bytes
 from cmkit.lazy import cached_property
-from cmkit.model.cm import Calibration, Model
+from cmkit.model.cm import Calibration, Model, Tail
 from cmkit.model.evalues import hmm_calibration
 
 
@@ -36,7 +36,6 @@ class Digest:
         self.name, self.cutoffs, self.is_calibrated = model.name, model.cutoffs, bool(model.calibrations)
         self.length, self.longest = model.length, longest_hit(model)
         self.pair_count, self.state_count = model.pair_count, model.tree.state_count
-        self.ungapped_tail = model.filter_hmm.msv
         #: Kept here by `fitting.cutoff_cascade`.
         self.cutoff_fits: dict[str, list[float]] = {}
 
@@ -50,6 +49,10 @@ class Digest:
     @cached_property
     def hmm_calibration(self) -> Calibration:
         return hmm_calibration(self.model)
+
+    @cached_property
+    def ungapped_tail(self) -> Tail:
+        return self.model.filter_hmm.msv
 
     @cached_property
     def ungapped_table(self) -> Bytes:

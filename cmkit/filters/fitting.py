@@ -13,6 +13,7 @@ import numpy as np
 from cmkit.filters import tuning
 from cmkit.filters.cascade import Cascade, Structure
 from cmkit.filters.digest import Digest
+from cmkit.filters.profile import seed_threshold
 from cmkit.filters.sample_table import (
     AS_A_WHOLE,
     GLOCAL,
@@ -39,7 +40,7 @@ class Fit:
         self._scores = digest.sample_scores.astype(np.float32)
         self._bits = self._scores[HMM_ONLY if hmm_only else MODEL]
         count = len(self._bits)
-        self._counted = np.flatnonzero(self._bits[: plain_count(count)] >= min_bits)
+        self._counted = (self._bits[: plain_count(count)] >= min_bits).nonzero()[0]
         if len(self._counted) < count // 5:  # the model seldom gets so high, and then only just
             order = self._bits.argsort(kind="stable")
             first = min(int(self._bits[order].searchsorted(min_bits)), count - count // 14)
@@ -108,7 +109,11 @@ class Fit:
         for cascade, _ in self._looser(limits):
             if (rated := self._rated(cascade)).share >= share:
                 return rated
-        return Cascade(Limits(), share=1.0) if self._hmm_only else Cascade(limits, exhaustive=True)
+        return (
+            Cascade(Limits(), share=1.0)
+            if self._hmm_only
+            else self.as_given(limits)._replace(exhaustive=True, share=1.0)
+        )
 
     def _looser(self, limits: Limits) -> Iterator[tuple[Cascade, float]]:
         """By rising cost, each with a bound below that cost which takes no time to find."""
@@ -155,7 +160,9 @@ class Fit:
         if cascade.word_threshold:
             passing &= self._scores[WORD, counted] >= cascade.word_threshold
         # Few samples can never show that nothing is lost.
-        return cascade._replace(share=(int(np.count_nonzero(passing)) + 0.5) / (len(passing) + 1))
+        share, p_value = (int(np.count_nonzero(passing)) + 0.5) / (len(passing) + 1), cascade.limits.ungapped
+        threshold = seed_threshold(digest.ungapped_tail, p_value, digest.length, digest.longest) if p_value < 1 else 0
+        return cascade._replace(seed_threshold=threshold, share=share)
 
     def _passing(self, scores: NDArray[np.floating], limits: Limits) -> Passing:
         """Which of these samples pass all the filters of one HMM."""
@@ -174,9 +181,14 @@ def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
     if cutoff not in digest.cutoff_fits:
         fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
         cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
-        digest.cutoff_fits[cutoff] = [*cascade.limits[:4], cascade.word_threshold, cascade.share]
-    fitted = digest.cutoff_fits[cutoff]
-    return Cascade(Limits._make((*fitted[:4], *tuning.RFAM[4:])), word_threshold=int(fitted[4]), share=fitted[5])
+        digest.cutoff_fits[cutoff] = [
+            *cascade.limits[:4],
+            cascade.seed_threshold,
+            cascade.word_threshold,
+            cascade.share,
+        ]
+    *p_values, seed, word, share = digest.cutoff_fits[cutoff]
+    return Cascade(Limits._make((*p_values, *tuning.RFAM[4:])), None, None, False, int(seed), int(word), share)
 
 
 def _looser_of(one: Limits, other: Limits) -> Limits:

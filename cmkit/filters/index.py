@@ -6,10 +6,10 @@ from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
-from cmkit.filters.seeds import ungapped_threshold
+from cmkit.filters.seeds import by_model
 from cmkit.kernels.hmm.lanes import FLOOR, UNITS_PER_BIT
 from cmkit.kernels.hmm.ungapped import Seeds
-from cmkit.kernels.hmm.words import MARGIN, MODEL, WEIGHT, WordIndex, indexed_seeds, list_postings
+from cmkit.kernels.hmm.words import MARGIN, WEIGHT, WordIndex, indexed_seeds, list_postings
 
 
 def word_rate(digest: Digest, cascade: Cascade) -> float:
@@ -26,7 +26,7 @@ def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
         first = end - len(digest.ungapped_table)
         table[first:end], owners[first:end] = digest.ungapped_table, number
         singles[2 * first : 2 * first + digest.length] = digest.word_table
-        models.append((first, end, ungapped_threshold(digest, cascade.limits.ungapped)))
+        models.append((first, end, cascade.seed_threshold))
         spans.append((2 * first, 2 * first + digest.length, cascade.word_threshold))
     room = int(1.01 * 4**WEIGHT * sum(word_rate(*member) for member in members)) + 1
     starts, postings = list_postings(singles, np.array(spans), room)
@@ -36,5 +36,4 @@ def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
 def indexed_filter(index: WordIndex, batch: Batch) -> list[Seeds]:
     """The seeds of each model."""
     found = indexed_seeds(batch.codes, batch.edges, index, tuning.WORD_NEAR_BITS * UNITS_PER_BIT)
-    found = found[found[:, MODEL].argsort(kind="stable")]
-    return np.split(found[:, :MODEL].copy(), found[:, MODEL].searchsorted(np.arange(1, len(index.models))))
+    return by_model(found, len(index.models))

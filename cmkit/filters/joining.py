@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Envelopes
@@ -36,7 +37,7 @@ def completed(
     grown[1:, START] = np.maximum(grown[1:, START], np.minimum(ends[:-1], starts[1:]))
     grown[:-1, END] = np.minimum(grown[:-1, END], np.maximum(starts[1:], ends[:-1]))
     runs: set[tuple[int, int, int]] = set()
-    for number in np.flatnonzero(kept).tolist():
+    for number in kept.nonzero()[0].tolist():
         runs.update(_run(tables, rows, number, bits[number] < tuning.WEAK_BITS))
     joined = batch.widened(np.array(sorted(runs), dtype=np.int64).reshape(-1, 3), 3 * tuning.SLACK, 3 * tuning.SLACK)
     return np.array(sorted({tuple(row) for row in (*grown.tolist(), *joined.tolist())}))
@@ -70,7 +71,7 @@ def with_room(parts: Windows, batch: Batch, length: int, insertion: int) -> Wind
     alone = batch.widened(parts, room, room)
     alone[1:, START] = np.maximum(alone[1:, START], np.minimum(ends[:-1], starts[1:]))
     alone[:-1, END] = np.minimum(alone[:-1, END], np.maximum(starts[1:], ends[:-1]))
-    pairs = np.column_stack([starts[:-1], np.maximum(ends[:-1], ends[1:]), parts[1:, CHUNK]])
+    pairs = side_by_side(starts[:-1], np.maximum(ends[:-1], ends[1:]), parts[1:, CHUNK])
     is_near = (parts[:-1, CHUNK] == parts[1:, CHUNK]) & (pairs[:, END] - pairs[:, START] <= 3 * length // 2 + insertion)
     slack = tuning.DRAFT_SLACK_RESIDUES
     return np.concatenate([alone, batch.widened(pairs[is_near], slack, slack)])

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cmkit.alphabet import ANY, GAP, SHARES
+from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
 from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
@@ -82,7 +83,7 @@ class Profile:
         room[-1] = 1
         share = np.cumsum(room) / room.sum()
         columns, spare = np.arange(self.length), longest - self.length
-        reach = np.stack([columns + spare * share, columns[::-1] + spare * (1 - share)], axis=1)
+        reach = side_by_side(columns + spare * share, columns[::-1] + spare * (1 - share))
         return (reach + 8 + 0.05 * longest).astype(np.int64)
 
     @cached_property

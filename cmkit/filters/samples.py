@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmkit.arrays import edges_of, side_by_side
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.envelopes import Placement, bias_bits, run_forward
@@ -27,6 +28,7 @@ from cmkit.kernels.hmm.gapped import gapped_peaks
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.words import seed_peaks
 from cmkit.model.cm import Model
+from cmkit.model.scores import null_emissions, pairing_bits
 
 
 class Samples(NamedTuple):
@@ -38,13 +40,11 @@ class Samples(NamedTuple):
 def draw(model: Model, exponents: Floats, seed: int = 0) -> Samples:
     """One sample for each row of exponents, of sequence and of pairing. At 1 and 1, it is the model's own."""
     tree, count = model.tree, len(exponents)
-    states = np.column_stack((tree.state_type, tree.first_child, tree.child_count))
-    null = np.where((tree.state_type == MP)[:, None], np.outer(model.null, model.null).ravel(), np.tile(model.null, 4))
+    states = side_by_side(tree.state_type, tree.first_child, tree.child_count)
+    null = null_emissions(tree.state_type == MP, model.null)
     transitions = np.array(model.transitions, order="C")
     bits = np.log2(np.maximum(transitions, 1e-30)), np.log2(np.maximum(model.emissions, 1e-30) / null)
-    joint = np.maximum(model.emissions, 1e-30).reshape(-1, 4, 4)
-    apart = joint.sum(axis=2, keepdims=True) * joint.sum(axis=1, keepdims=True)
-    pairing = np.log2(joint / apart).reshape(-1, 16) * (tree.state_type == MP)[:, None]
+    pairing = pairing_bits(model.emissions) * (tree.state_type == MP)[:, None]
     room = max(model.window, 2 * model.length) + 2
     codes, lengths, scores = np.zeros((count, room), np.uint8), np.empty(count, np.int64), np.empty(count)
     work = np.full((tree.state_count, 18), np.nan), np.empty(tree.node_count + room + 2, np.int64)
@@ -54,7 +54,7 @@ def draw(model: Model, exponents: Floats, seed: int = 0) -> Samples:
     )
     lengths = np.maximum(lengths, 1)
     no_ends = np.zeros(count, dtype=np.bool_)
-    batch = Batch(codes[np.arange(room) < lengths[:, None]], np.append(0, np.cumsum(lengths)), no_ends, no_ends)
+    batch = Batch(codes[np.arange(room) < lengths[:, None]], edges_of(lengths), no_ends, no_ends)
     return Samples(
         batch, scores - window_null3_bits(batch.codes, batch.chunks(), np.log2(model.null), model.null3_omega)
     )
@@ -67,7 +67,7 @@ def fitting_samples(model: Model) -> Samples:
     steps = np.geomspace(*tuning.SAMPLE_EXPONENTS, min(12, count - plain))
     sequence = steps[np.arange(count - plain) * len(steps) // (count - plain)]
     # Real relatives keep their pairs long after their sequence has drifted.
-    others = np.column_stack([sequence, np.maximum(sequence, tuning.PAIRING_EXPONENT)])
+    others = side_by_side(sequence, np.maximum(sequence, tuning.PAIRING_EXPONENT))
     return draw(model, np.vstack([np.ones((plain, 2)), others]))
 
 
@@ -75,7 +75,7 @@ def _local_scores(tables: FilterTables, batch: Batch, residues: int) -> tuple[Fl
     """Of that many residues in the middle of each sample: HMM_ONLY, the rows of the three local filters, and WORD."""
     profile, codes, windows, longest = tables.profile, batch.codes, batch.chunks(), tables.longest
     middles, hmm, prior = (windows[:, 0] + windows[:, 1]) // 2, profile.hmm, hit_prior(longest)
-    parts = batch.widened(np.column_stack([middles, middles + 1, windows[:, 2]]), residues // 2, residues // 2)
+    parts = batch.widened(side_by_side(middles, middles + 1, windows[:, 2]), residues // 2, residues // 2)
     offset, near = seed_offset_bits(profile.length, longest), tuning.WORD_NEAR_BITS * UNITS_PER_BIT
     ungapped, word = seed_peaks(codes, parts, profile.ungapped_table, profile.word_table, near)
     local = window_bits(*forward(codes, parts, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)

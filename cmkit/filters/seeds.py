@@ -2,16 +2,18 @@
 
 import time
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from cmkit.filters.batch import Batch
 from cmkit.filters.digest import Digest
-from cmkit.filters.profile import seed_threshold
+from cmkit.kernels.arrays import Indices
 from cmkit.kernels.hmm.lanes import LANES, Bytes
 from cmkit.kernels.hmm.ungapped import (
     COLUMN,
     GROUP,
+    MODEL,
     RESIDUE,
     Seeds,
     fill_peaks,
@@ -30,14 +32,10 @@ _NO_SEEDS = np.empty((0, 3), dtype=np.int64)
 _LEAST_WIDE_RESIDUES = 1 << 18
 
 
-def ungapped_threshold(digest: Digest, p_value: float) -> int:
-    return seed_threshold(digest.ungapped_tail, p_value, digest.length, digest.longest)
-
-
-def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
+def ungapped_filter(digest: Digest, batch: Batch, threshold: int) -> Seeds:
     """The batch's good ungapped alignments."""
     lanes = fastest_lanes() if len(batch.codes) >= _LEAST_WIDE_RESIDUES else LANES
-    seeds = ungapped_seeds(batch, digest.ungapped_table, ungapped_threshold(digest, p_value), lanes)
+    seeds = ungapped_seeds(batch, digest.ungapped_table, threshold, lanes)
     if len(seeds) < 2:
         return seeds
     chunks, columns, span = seeds[:, CHUNK], seeds[:, COLUMN], _SAME_SEED * (digest.length // _SAME_SEED + 1)
@@ -50,12 +48,19 @@ def ungapped_filter(digest: Digest, batch: Batch, p_value: float) -> Seeds:
     return seeds.take(order[is_first], axis=0)
 
 
-def may_have_seeds(members: list[tuple[Digest, float]], batch: Batch) -> list[bool]:
-    """For each model and its P-value. In a small batch, one call for them all is much quicker than one for each."""
+def by_model(found: Indices, count: int) -> list[Seeds]:
+    """The seeds of each of so many models, from those that have a column for their MODEL."""
+    found = found.take(found[:, MODEL].astype(np.min_scalar_type(count)).argsort(kind="stable"), axis=0)
+    edges = found[:, MODEL].searchsorted(np.arange(count + 1)).tolist()
+    return [found[start:end, :MODEL].copy() for start, end in pairwise(edges)]
+
+
+def may_have_seeds(members: list[tuple[Digest, int]], batch: Batch) -> list[bool]:
+    """For each model and its threshold. In a small batch, one call for them all is much quicker than one for each."""
     sizes = np.array([len(digest.ungapped_table) for digest, _ in members])
     tables, peaks = np.concatenate([digest.ungapped_table for digest, _ in members]), np.empty_like(sizes)
     fill_peaks(tables, sizes.cumsum(), *batch.strips(2 * int(sizes.max()) + GROUP, LANES), peaks)
-    return [peak >= ungapped_threshold(*member) for peak, member in zip(peaks.tolist(), members, strict=True)]
+    return [peak >= threshold for peak, (_, threshold) in zip(peaks.tolist(), members, strict=True)]
 
 
 def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Seeds:

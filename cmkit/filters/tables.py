@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmkit.alphabet import SHARES
+from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
 from cmkit.filters.profile import Profile
 from cmkit.kernels.arrays import Floats, Indices, Singles
@@ -33,7 +34,7 @@ class FilterTables:
     def near_reach(self) -> Indices:
         """The same for the part of a hit that the next local filter needs."""
         columns = np.arange(self.profile.length) + tuning.NEAR_SLACK
-        return np.stack([np.minimum(columns, tuning.NEAR_BEFORE), np.minimum(columns[::-1], tuning.NEAR_AFTER)], axis=1)
+        return side_by_side(np.minimum(columns, tuning.NEAR_BEFORE), np.minimum(columns[::-1], tuning.NEAR_AFTER))
 
     @cached_property
     def local_forward(self) -> Singles:

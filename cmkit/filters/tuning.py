@@ -85,14 +85,24 @@ LEAST_STRUCTURE_NANOSECONDS = 0.4
 
 # The index of words
 
+#: Fewer models, or a smaller batch, are quicker to scan than to put in an index or in panels.
+LEAST_SHARING_MODELS, LEAST_SHARING_RESIDUES = 32, 100_000
 #: A model is indexed if a place in random sequence has at most this many of its words for each of its columns.
 WORDS_PER_COLUMN = 1e-4
 #: It also needs this -log2 P-value for that median sample. Its words need this share of the lowest samples' score.
 LEAST_INDEXED_SURPRISE, WORD_SHARE = 28, 0.95
-#: Fewer models, or a smaller batch, are quicker to scan. More words for each place make a second index.
-LEAST_INDEXED_MODELS, LEAST_INDEXED_RESIDUES, WORDS_PER_INDEX = 32, 100_000, 3.0
+#: More words for each place make a second index.
+WORDS_PER_INDEX = 3.0
 #: What the columns round a word must score.
 WORD_NEAR_BITS = 14
+
+# Panels
+
+#: A looser filter has so many seeds that they take longer than any scan.
+LOOSEST_PANEL_P_VALUE = 0.1
+#: A segment of whole blocks scores less, so this many units less are asked of it. That loses as many weak samples as
+#: the scan does (scripts/speed/panel_loss.py).
+PANEL_ALLOWANCE = 6
 
 # Windows
 

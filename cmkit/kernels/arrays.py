@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 else:  # numpy.typing takes a twentieth of a small search to import
     ArrayLike, DTypeLike, NDArray = Any, Any, np.ndarray
 
+Codes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]

@@ -25,7 +25,7 @@ class Calibration(NamedTuple):
     tail_mass: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FilterHMM:
     """The profile HMM that follows a model in its file. Row k is node k; node 0 has no match state."""
 

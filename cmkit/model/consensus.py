@@ -5,6 +5,7 @@ import numpy as np
 from cmkit.alphabet import LETTERS
 from cmkit.kernels.codes import MATL, MATP, MATR
 from cmkit.model.cm import Parameters
+from cmkit.model.scores import null_emissions
 
 
 def consensus_letters(model: Parameters) -> str:
@@ -12,7 +13,7 @@ def consensus_letters(model: Parameters) -> str:
     tree = model.tree
     emissions = model.emissions[tree.node_state]
     paired = tree.node_type == MATP
-    odds = emissions / np.where(paired[:, None], np.outer(model.null, model.null).ravel(), np.tile(model.null, 4))
+    odds = emissions / null_emissions(paired, model.null)
     best, weak = odds.argmax(axis=1), odds.max(axis=1) < np.where(paired, 8, 2)
     left, right = paired | (tree.node_type == MATL), paired | (tree.node_type == MATR)
     letters = np.empty(tree.length, dtype=np.int64)

@@ -47,7 +47,7 @@ def placement(tree: Tree, parse: Parse) -> tuple[Indices, Indices]:
     ):
         kinds[residues[emits]] = np.where(inserted, INSERT, MATCH)[emits]
         places[residues[emits]] = np.where(inserted, tree.state_boundary[real], positions)[emits]
-    for step in np.flatnonzero(types == EL):
+    for step in (types == EL).nonzero()[0]:
         kinds[starts[step] : ends[step]] = LOCAL_END
         places[starts[step] : ends[step]] = tree.last_loop_boundary[nodes[step - 1]]
     return kinds, places

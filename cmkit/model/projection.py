@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cmkit.arrays import side_by_side
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.cm.projection import UNKNOWN, count_steps
 from cmkit.kernels.codes import ML, MP, MR
@@ -11,7 +12,7 @@ from cmkit.model.cm import Parameters
 def _expected_use(model: Parameters) -> tuple[Floats, Floats]:
     tree = model.tree
     columns = (tree.state_type, tree.node_type[tree.state_node], tree.first_child, tree.child_count)
-    states = np.column_stack((*columns, *tree.state_span))
+    states = side_by_side(*columns, *tree.state_span)
     visits, steps = np.empty(tree.state_count), np.zeros((tree.length + 1, 4, 4))
     count_steps(states, np.array(model.transitions, order="C"), np.zeros((tree.state_count, 4, 4)), visits, steps)
     return visits, steps

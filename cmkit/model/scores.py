@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import SHARES
-from cmkit.kernels.arrays import Floats
+from cmkit.kernels.arrays import Floats, NDArray
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATL, MATP, MATR
 from cmkit.model.cm import Parameters
 from cmkit.model.tree import among
@@ -62,3 +62,14 @@ def single_bits(emissions: Floats, null: Floats) -> Floats:
 def pair_bits(emissions: Floats, null: Floats) -> Floats:
     """[n, 16] probabilities to [n, 18, 18] scores by left and right residue code."""
     return mean_bits(emissions / (null[:, None] * null).ravel(), _PAIR_SHARES).reshape(-1, len(SHARES), len(SHARES))
+
+
+def pairing_bits(emissions: Floats) -> Floats:
+    """[n, 16] probabilities to what each pair of bases scores beyond the two bases alone."""
+    joint = np.maximum(emissions, 1e-30).reshape(-1, 4, 4)
+    return np.log2(joint / (joint.sum(axis=2, keepdims=True) * joint.sum(axis=1, keepdims=True))).reshape(-1, 16)
+
+
+def null_emissions(is_pair: NDArray[np.bool_], null: Floats) -> Floats:
+    """[n, 16]: the null model's probabilities, laid out as the emissions of these states are."""
+    return np.where(is_pair[:, None], null.repeat(4), 1) * np.concatenate([null] * 4)

@@ -27,7 +27,7 @@ def among(types: Indices, wanted: tuple[int, ...]) -> NDArray[np.bool_]:
     return (sum(1 << one for one in wanted) >> types) & 1 > 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tree:
     """Nodes are numbered in preorder, left branch first. A state's children have higher numbers than it has.
 
@@ -74,7 +74,7 @@ class Tree:
     @cached_property
     def detached(self) -> NDArray[np.bool_]:
         """The insert states that no parse uses, because another one owns their boundary."""
-        return np.append(self.state_type[1:] == E, False) & among(self.state_type, (IL, IR))
+        return np.concatenate((self.state_type[1:] == E, [False])) & among(self.state_type, (IL, IR))
 
     @cached_property
     def state_span(self) -> tuple[Indices, Indices]:
@@ -130,7 +130,7 @@ def tree_from_nodes(node_types: Iterable[int], node_states: Iterable[int] | None
     if node_states is not None and not np.array_equal(given, node_state):
         raise ValueError("the nodes do not hold the states that their types call for")
     node_parent = np.array(parents)
-    chained = np.flatnonzero(~among(node_type, (BIF, END)))
+    chained = (~among(node_type, (BIF, END))).nonzero()[0]
     if (node_state[chained + 1] != node_state[chained] + STATE_COUNT[node_type[chained]]).any() or (
         node_state[node_parent[1:]] > node_state[1:]
     ).any():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes, reverse_complement
+from cmkit.arrays import edges_of
 from cmkit.chunks import Chunk
 from cmkit.filters.batch import Batch
 from cmkit.kernels.arrays import Indices, NDArray
@@ -63,7 +64,7 @@ class StrandBatch:
     """Some chunks of a `TargetBatch`, on some strands."""
 
     def __init__(self, whole: TargetBatch, chosen: NDArray[np.bool_], strands: tuple[int, ...]) -> None:
-        sizes, numbers = np.diff(whole.edges), np.flatnonzero(chosen)
+        sizes, numbers = whole.edges[1:] - whole.edges[:-1], chosen.nonzero()[0]
         top = whole.codes if chosen.all() else whole.codes[np.repeat(chosen, sizes)]
         self._whole = whole
         self._numbers = np.concatenate([numbers[::strand] for strand in strands])
@@ -75,7 +76,7 @@ class StrandBatch:
         )
         self.batch = Batch(
             np.concatenate([top if strand > 0 else reverse_complement(top) for strand in strands]),
-            np.append(0, np.cumsum(sizes[self._numbers])),
+            edges_of(sizes[self._numbers]),
             np.where(forward, is_first, is_last),
             np.where(forward, is_last, is_first),
         )

@@ -24,15 +24,15 @@ from cmkit.searching.hits import Hit, Result, Target, rank_key
 from cmkit.searching.matches import Match
 from cmkit.searching.planning import Plan, calibration_for, least_bits, tiers_mb
 from cmkit.searching.settings import SearchSettings
-from cmkit.searching.thresholds import Threshold
 from cmkit.searching.worker import Task, Worker
 
 _READ_AHEAD = 10_000_000
 #: Residues between the cuts of a long sequence, with HMM filters and without.
 _FILTERED_STEP, _UNFILTERED_STEP = 1 << 18, 1 << 14
 #: Many models make many tasks of any batch, and a large batch spreads the cost of preparing them and fills the lanes
-#: of the late filters. These are numbers of models, and the steps in a batch for each.
-_BATCH_STEPS = (2, 16, 200, 800), (2, 16, 20, 32)
+#: of the late filters. So a batch has a step for each model up to the first figure, and then one for each 50 up to
+#: the second.
+_BATCH_STEPS = 16, 32
 
 
 class _Found(NamedTuple):
@@ -105,10 +105,12 @@ class Engine:
                     for stranded, plan, space in self._on_strands(top, spaces)
                     for group in plan.groups(len(stranded.batch.codes))
                 ]
-                for stranded, plan, space, (numbers, is_indexed) in work:
+                for stranded, plan, space, (numbers, seeding) in work:
                     sent.append((top, stranded, len(work)))
-                    models = {n: (plan.cascades[n], self._least_bits(report, n, space)) for n in numbers}
-                    yield Task(stranded.batch, models, is_indexed)
+                    models = {
+                        n: (plan.cascades[n], least_bits(self._digests[n], settings, report, space)) for n in numbers
+                    }
+                    yield Task(stranded.batch, models, seeding)
 
         finds: dict[Target, list[_Found]] = defaultdict(list)
         done = 0
@@ -137,7 +139,8 @@ class Engine:
         if self._filtered:
             # A filter's window reaches beyond the hit that it holds.
             overlap, step = 2 * longest, settings.step or _FILTERED_STEP
-            size = step * int(np.interp(len(self._digests), *_BATCH_STEPS))
+            count, (few, most) = len(self._digests), _BATCH_STEPS
+            size = step * min(max(count, 2), few + count // 50, most)
         else:
             overlap = longest
             size = step = settings.step or max(_UNFILTERED_STEP, 16 * overlap)
@@ -165,12 +168,9 @@ class Engine:
             for strands in strand_groups:
                 yield StrandBatch(top, chosen, strands), self._plan(tier), float(spaces[chosen].min())
 
-    def _least_bits(self, threshold: Threshold, number: int, space: float) -> float:
-        return least_bits(self._digests[number], self._settings, threshold, space)
-
     def _hits(self, finds: list[_Found], residues: int) -> list[Hit]:
         """What is reported of `finds` in a search space of that many residues, best first."""
-        settings = self._settings
+        settings, report, include = self._settings, self._settings.report, self._settings.include
         space = settings.search_space_mb * 1e6 if settings.search_space_mb else residues
         hits = [
             Hit(
@@ -179,7 +179,7 @@ class Engine:
                 score_bits=match.score_bits,
                 bias_bits=match.bias_bits,
                 e_value=e_value(calibration_for(self._digests[number], settings), match.score_bits, space),
-                inclusion_bits=self._least_bits(settings.include, number, space),
+                inclusion_bits=least_bits(self._digests[number], settings, include, space),
                 model_start=match.model_start,
                 model_end=match.model_end,
                 cut_5=match.truncated_5,
@@ -189,7 +189,7 @@ class Engine:
                 parse=match.parse,
             )
             for number, place, match, codes in finds
-            if match.score_bits >= self._least_bits(settings.report, number, space)
+            if match.score_bits >= least_bits(self._digests[number], settings, report, space)
         ]
         return sorted(hits, key=rank_key)
 

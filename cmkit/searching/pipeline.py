@@ -42,7 +42,7 @@ _PLACEMENTS = {
 def search_batch(
     query: Query, batch: Batch, cascade: Cascade, min_bits: float, seeds: Seeds | None = None
 ) -> tuple[list[Match], Counter[str]]:
-    """The matches of at least `min_bits`, and how many windows passed each filter. `seeds` are from an index."""
+    """The matches of at least `min_bits`, and how many windows passed each filter. `seeds` are from a shared pass."""
     settings, limits, codes = query.settings, cascade.limits, batch.codes
     passed: Counter[str] = Counter()
     if not (settings.has_hmm_filters or query.hmm_only):
@@ -50,7 +50,7 @@ def search_batch(
 
     # 1. Ungapped alignments to the filter HMM are seeds. Without one, most models need not even be loaded.
     if limits.ungapped < 1 and seeds is None:
-        seeds = ungapped_filter(query.digest, batch, limits.ungapped)
+        seeds = ungapped_filter(query.digest, batch, cascade.seed_threshold)
     if seeds is not None and not len(seeds) and cascade.needs_seeds:
         return [], passed
     if seeds is not None:

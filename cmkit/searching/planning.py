@@ -1,11 +1,12 @@
 """From a search's settings to each model's cascade, and to the tasks that share the models out."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from itertools import chain, groupby
 
 from cmkit.filters import tuning
-from cmkit.filters.cascade import Cascade
+from cmkit.filters.cascade import Cascade, Seeding
 from cmkit.filters.digest import Digest
 from cmkit.filters.fitting import Fit, cutoff_cascade
 from cmkit.filters.tuning import Limits
@@ -109,17 +110,36 @@ class Plan:
         from cmkit.filters.index import word_rate
 
         indexed = [number for number, cascade in enumerate(self.cascades) if cascade.word_threshold]
-        if len(indexed) < tuning.LEAST_INDEXED_MODELS:
+        if len(indexed) < tuning.LEAST_SHARING_MODELS:
             return []
         total = sum(word_rate(self._digests[number], self.cascades[number]) for number in indexed)
         count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1)
         return [indexed[first::count] for first in range(count)]
 
-    def groups(self, residues: int) -> list[tuple[list[int], bool]]:
-        """For a batch of this size: the numbers of the models of each task, and whether they share an index."""
-        indexed = self.indexed if residues >= tuning.LEAST_INDEXED_RESIDUES else []
-        taken = set(chain.from_iterable(indexed))
+    @cached_property
+    def _in_panels(self) -> list[list[int]]:
+        from cmkit.filters.panels import packed
+
+        taken = set(chain.from_iterable(self.indexed))
+        lengths = {
+            number: self._digests[number].length
+            for number, cascade in enumerate(self.cascades)
+            if cascade.limits.ungapped <= tuning.LOOSEST_PANEL_P_VALUE and number not in taken
+        }
+        return list(packed(lengths)) if len(lengths) >= tuning.LEAST_SHARING_MODELS else []
+
+    def groups(self, residues: int) -> list[tuple[list[int], Seeding]]:
+        """For a batch of this size: the numbers of the models of each task, and how their seeds are found."""
+        indexed, in_panels = (self.indexed, self._in_panels) if residues >= tuning.LEAST_SHARING_RESIDUES else ([], [])
+        taken = set(chain(*indexed, *in_panels))
         columns = max(_TASK_CELLS // max(residues, 1), _REMOTE_COLUMNS * self._is_remote) * self._is_filtered
-        others = (number for number in self._by_length if number not in taken)
-        scanned = batches(others, lambda number: self._digests[number].length, min(columns, _MOST_COLUMNS))
-        return [*((group, True) for group in indexed), *((group, False) for group in scanned)]
+        columns, lengths = min(columns, _MOST_COLUMNS), [digest.length for digest in self._digests]
+        runs = batches(in_panels, lambda group: sum(lengths[number] for number in group), columns)
+        ways: dict[Seeding, Iterable[list[int]]] = {
+            "index": indexed,
+            "scan": batches(
+                (number for number in self._by_length if number not in taken), lengths.__getitem__, columns
+            ),
+            "panels": (list(chain.from_iterable(run)) for run in runs),
+        }
+        return [(group, way) for way, groups in ways.items() for group in groups]

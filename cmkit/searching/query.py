@@ -2,14 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cmkit.dp.tables import Tables
 from cmkit.filters.digest import Digest
 from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats
 from cmkit.lazy import cached_property
 from cmkit.model.cm import Model
+from cmkit.model.scores import pairing_bits
 from cmkit.searching.settings import SearchSettings
 
 if TYPE_CHECKING:
@@ -45,8 +44,8 @@ class Query:
     @cached_property
     def pairing_bits(self) -> float:
         """What the model's pairs add on average to the scores of their columns."""
-        joint = np.maximum(self.model.emissions[self.tables.is_pair], 1e-30).reshape(-1, 4, 4)
-        return float((joint * np.log2(joint / joint.sum(1, keepdims=True) / joint.sum(2, keepdims=True))).sum())
+        emissions = self.model.emissions[self.tables.is_pair]
+        return float((emissions * pairing_bits(emissions)).sum())
 
     @cached_property
     def hmm_tables(self) -> tuple[Floats, Floats]:

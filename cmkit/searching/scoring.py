@@ -204,7 +204,7 @@ def _candidates(region: Region, matrix: Matrix, best: Floats, least_bits: float)
 
 def promising_bits(query: Query, min_bits: float) -> float:
     """The score from which a hit is worth a search for more of it. The local noise serves a glocal search too."""
-    line = query.digest.calibrations.get("LC" if query.settings.cyk else "LI")
+    line = query.model.calibrations.get("LC" if query.settings.cyk else "LI")
     return (
         max(score_of_e_value(line, tuning.PROMISING_HITS, 1e6), tuning.PROMISING_BITS, least_part_bits(min_bits))
         if line

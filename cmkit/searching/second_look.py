@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.joining import with_room
@@ -100,7 +101,7 @@ def _roomy_envelopes(query: Query, batch: Batch, best: list[Candidate], strong: 
     """Round the promising hits and the strong local ones that no hit explains."""
     model = query.model
     spans = np.array([one[:2] for one in best], dtype=np.int64).reshape(-1, 2)
-    hits = np.column_stack([spans, batch.edges.searchsorted(spans[:, START], "right") - 1])
+    hits = side_by_side(*spans.T, batch.edges.searchsorted(spans[:, START], "right") - 1)
     is_whole = np.array([one.is_whole for one in best], dtype=np.bool_)
     # Nothing can be added to a hit that is all of its chunk.
     is_open = (hits[:, START] > batch.edges[hits[:, 2]] + tuning.NEAR_EDGE) | (

@@ -67,7 +67,7 @@ def expected_span(tree: Tree, entry: int, pass_number: int) -> tuple[int, int]:
         return 0, tree.length
     node = int(tree.state_node[entry])
     kept = tree.node_end if pass_number == PASS_5 else tree.node_start
-    earlier = int(np.flatnonzero(kept[:node] != kept[node]).max(initial=0))
+    earlier = int((kept[:node] != kept[node]).nonzero()[0].max(initial=0))
     return int(tree.node_start[[node, earlier]].min()), int(tree.node_end[[node, earlier]].max())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.cascade import Cascade
+from cmkit.filters.cascade import Cascade, Seeding
 from cmkit.filters.digest import Digest
 from cmkit.filters.seeds import may_have_seeds
 from cmkit.kernels.hmm.ungapped import Seeds
@@ -25,8 +25,7 @@ class Task(NamedTuple):
     batch: Batch
     #: For each model to search with, by its number: its filters, and the least score that could be reported.
     models: dict[int, tuple[Cascade, float]]
-    #: Whether their seeds come from an index of words.
-    is_indexed: bool
+    seeding: Seeding
 
 
 class Outcome(NamedTuple):
@@ -52,8 +51,8 @@ class Worker:
 
     def __call__(self, task: Task) -> list[Outcome]:
         outcomes = []
-        models = task.models if task.is_indexed else self._hopeful(task)
-        seeds = self._indexed_seeds(task) if task.is_indexed else [None] * len(models)
+        models = self._hopeful(task) if task.seeding == "scan" else task.models
+        seeds = [None] * len(models) if task.seeding == "scan" else self._shared_seeds(task)
         for (number, (cascade, bits)), own in zip(models.items(), seeds, strict=True):
             matches, stages = search_batch(self._query(number), task.batch, cascade, bits, own)
             if matches:
@@ -67,16 +66,20 @@ class Worker:
         """The models that are left if the batch is so small that most have no seed in it."""
         if len(task.batch.codes) > tuning.SHORT_QUERY_RESIDUES:
             return task.models
-        asked = {n: (self._digests[n], one.limits.ungapped) for n, (one, _) in task.models.items() if one.needs_seeds}
+        asked = {n: (self._digests[n], one.seed_threshold) for n, (one, _) in task.models.items() if one.needs_seeds}
         answers = dict(zip(asked, may_have_seeds(list(asked.values()), task.batch), strict=True)) if asked else {}
         return {number: own for number, own in task.models.items() if answers.get(number, True)}
 
-    def _indexed_seeds(self, task: Task) -> list[Seeds]:
+    def _shared_seeds(self, task: Task) -> list[Seeds]:
         from cmkit.filters.index import build_index, indexed_filter
+        from cmkit.filters.panels import panel_filter
 
         key = tuple((number, cascade) for number, (cascade, _) in task.models.items())
+        members = [(self._digests[number], cascade) for number, cascade in key]
+        if task.seeding == "panels":
+            return panel_filter(members, task.batch)
         if key not in self._indexes:
-            self._indexes[key] = build_index([(self._digests[number], cascade) for number, cascade in key])
+            self._indexes[key] = build_index(members)
         return indexed_filter(self._indexes[key], task.batch)
 
     def _compact(self, match: Match) -> Match:

@@ -16,6 +16,7 @@ import numpy as np
 from cmkit.filters.batch import Batch
 from cmkit.filters.digest import Digest
 from cmkit.filters.envelopes import Placement, run_forward
+from cmkit.filters.profile import seed_threshold
 from cmkit.filters.seeds import ungapped_filter
 from cmkit.filters.tables import FilterTables
 from cmkit.filters.windows import gapped_filter, whole
@@ -41,8 +42,9 @@ def main(models: str, ghz: float) -> None:
         filters = FilterTables(model)
         windows = whole(filters, batch)
         residues = int((windows[:, 1] - windows[:, 0]).sum())
+        threshold = seed_threshold(model.filter_hmm.msv, 0.01, model.length, filters.longest)
         for name, scanned, work in (
-            ("ungapped", RESIDUES, partial(ungapped_filter, Digest(model), batch, 0.01)),
+            ("ungapped", RESIDUES, partial(ungapped_filter, Digest(model), batch, threshold)),
             ("gapped", residues, partial(gapped_filter, filters, batch, windows, 0.01, near=False)),
             ("Forward", residues, partial(run_forward, filters, codes, windows, Placement("glocal"), 1e-3)),
         ):

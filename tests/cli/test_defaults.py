@@ -10,7 +10,7 @@ import pytest
 import toy_family
 from click.testing import CliRunner
 
-from cmkit.cli.main import program
+from cmkit.cli.program import program
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import click
 import pytest
 
 from cmkit.cli.base import Command
-from cmkit.cli.main import program
 from cmkit.cli.options import Later
+from cmkit.cli.program import program
 
 #: For each command and release, the options that came with it.
 PINNED = defaultdict(lambda: defaultdict(list))

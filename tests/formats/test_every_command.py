@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 from file_forms import SAMPLES
 
-from cmkit.cli.main import COMMANDS, program
 from cmkit.cli.options import INPUT, OUTPUT
+from cmkit.cli.program import COMMANDS, program
 from cmkit.errors import InputError
 
 #: `{}` stands for the file at fault.

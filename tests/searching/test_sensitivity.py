@@ -158,9 +158,10 @@ def test_a_hit_beside_a_better_one_is_not_lost_to_their_overlap():
     assert len(cmkit.search(model, targets, score_bits=25, **LARGE)) == 2 * len(targets)
 
 
-def test_an_index_finds_what_the_scan_does_and_pressing_changes_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("seeding, cutoff", [("index", 70.0), ("panels", 30.0)])
+def test_shared_passes_find_what_the_scan_does_and_pressing_changes_nothing(seeding, cutoff, tmp_path, monkeypatch):
     models = [
-        replace(planted.model(name), name=f"{name}{n}", cutoffs={"GA": 70.0})
+        replace(planted.model(name), name=f"{name}{n}", cutoffs={"GA": cutoff})
         for name in ("clover", "arm")
         for n in range(2)
     ]
@@ -168,13 +169,14 @@ def test_an_index_finds_what_the_scan_does_and_pressing_changes_nothing(tmp_path
     cmkit.write_models(models, path := tmp_path / "m.cm")
 
     def facts():
-        hits = cmkit.search(path, targets, cutoff="GA", search_space_mb=100)
+        hits = cmkit.search(path, targets, cutoff="GA", preset="rfam", search_space_mb=100)
         return [(hit.model.name, hit.start, hit.end, hit.strand, hit.score_bits) for hit in hits]
 
     scanned = facts()
-    monkeypatch.setattr(tuning, "LEAST_INDEXED_MODELS", 2)
-    monkeypatch.setattr(tuning, "LEAST_INDEXED_RESIDUES", 0)
-    assert Plan(list(map(Digest, models)), SearchSettings(cutoff="GA"), 20).indexed
+    monkeypatch.setattr(tuning, "LEAST_SHARING_MODELS", 2)
+    monkeypatch.setattr(tuning, "LEAST_SHARING_RESIDUES", 0)
+    plan = Plan(list(map(Digest, models)), SearchSettings(cutoff="GA", preset="rfam"), 20)
+    assert any(0 in numbers and way == seeding for numbers, way in plan.groups(10_000))
     assert len(scanned) >= 16 and facts() == scanned
     cmkit.press_models(path)
     assert facts() == scanned

@@ -10,7 +10,7 @@ from tempfile import mkdtemp
 
 from click.testing import CliRunner
 
-from cmkit.cli.main import program
+from cmkit.cli.program import program
 from cmkit.errors import InputError
 
 #: Who wrote it and when, and the account of each program's own filters.

@@ -14,7 +14,7 @@ from cmkit.building.estimation import estimate
 from cmkit.building.family import prepare_family
 from cmkit.building.priors import named_prior
 from cmkit.building.settings import BuildSettings
-from cmkit.cli.main import program
+from cmkit.cli.program import program
 from cmkit.errors import InputError
 from cmkit.formats.alignments.files import read_alignments
 from cmkit.formats.models.files import read_models

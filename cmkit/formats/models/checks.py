@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cmkit import limits
+from cmkit.arrays import side_by_side
 from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.codes import MP, B, E
 from cmkit.model.cm import FilterHMM, Model
@@ -70,7 +71,7 @@ def check_states(valid: NDArray[np.bool_], fault: str) -> None:
 
 
 def check_children(tree: Tree, children: NDArray) -> None:
-    expected = np.column_stack([tree.first_child, tree.child_count])
+    expected = side_by_side(tree.first_child, tree.child_count)
     check_states(children == expected, "has other children than its node calls for")
 
 

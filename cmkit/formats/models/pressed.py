@@ -7,7 +7,6 @@ tables of its digest. These are read when they are first needed. Then comes what
 ungapped tables, and a record that is the directory; and last the offsets of those two with their checksum.
 """
 
-import hashlib
 import math
 import os
 import struct
@@ -26,7 +25,7 @@ from cmkit.filters.digest import Digest, recipe_checksum
 from cmkit.filters.fitting import cutoff_cascade
 from cmkit.filters.tuning import SMALL_MB
 from cmkit.formats.io.sink import OutputGroup
-from cmkit.formats.models.records import pack, pack_model, unpack, unpack_model
+from cmkit.formats.models.records import calibrations_of, pack, pack_model, unpack, unpack_model
 from cmkit.lazy import cached_property
 from cmkit.model.cm import Calibration, Model, Tail
 from cmkit.parallel import batches, ordered_map
@@ -41,12 +40,14 @@ _MARK = f"pressed by cmkit {__version__}, with records\n".encode()
 _FOOTER = struct.Struct("<QQI")
 _LINES = ("calibrations", "hmm_calibration")
 #: The cutoffs that have a fitted cascade, and the size of one.
-_FITTED, _FIT_SIZE = ("GA", "TC"), 6
+_FITTED, _FIT_SIZE = ("GA", "TC"), 7
 #: The coarsest clock of a file system. A file that changed more recently could change again and keep its times.
 _TICK_NS, _FINE_TICK_NS = 2_000_000_000, 50_000_000
 
 
 def _hash_of(path: str) -> str:
+    import hashlib
+
     with open(path, "rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -147,7 +148,7 @@ class _StoredDigest(Digest):
     def __init__(self, copy: _Copy, number: int, name: str, row: list[float], ungapped_table: Any) -> None:
         self._copy, self._number, self.name, self.ungapped_table = copy, number, name, ungapped_table
         self.length, self.longest, self.pair_count, self.state_count = map(int, row[:4])
-        self.is_calibrated, self.ungapped_tail = bool(row[4]), Tail(row[5], row[6])
+        self.is_calibrated, self._row = row[4] > 0, row
         self.cutoffs = {"GA": row[7], "TC": row[8], "NC": row[9]}
         self.cutoff_fits = {"GA": row[10:-_FIT_SIZE], "TC": row[-_FIT_SIZE:]}
         if math.isnan(row[7] + row[8] + row[9]) or not self.is_calibrated:
@@ -159,6 +160,10 @@ class _StoredDigest(Digest):
     structure_costs, structure_scores = map(_detail, ("structure_costs", "structure_scores"))
     calibrations, hmm_calibration = map(_detail, _LINES)
 
+    @cached_property
+    def ungapped_tail(self) -> Tail:
+        return Tail(*self._row[5:7])
+
     def unload(self) -> None:
         vars(self).pop("model", None)
 
@@ -167,8 +172,8 @@ class _StoredDigest(Digest):
         if (record := self._copy.record(2 * self._number + 1)) is None:
             return {}
         (details,) = unpack(record)
-        calibrations = {mode: Calibration(*line) for mode, line in details["calibrations"].items()}
-        return details | {"calibrations": calibrations, "hmm_calibration": Calibration(*details["hmm_calibration"])}
+        lines = calibrations_of(details), Calibration(*details["hmm_calibration"])
+        return details | dict(zip(_LINES, lines, strict=True))
 
     @cached_property
     def model(self) -> Model:  # type: ignore[override]

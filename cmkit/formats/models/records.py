@@ -58,9 +58,14 @@ def pack_model(model: Model) -> bytes:
     return pack(own, tree, hmm)
 
 
+def calibrations_of(group: dict[str, Any]) -> dict[str, Calibration]:
+    """Those of a group that has been unpacked."""
+    return {mode: Calibration(*line) for mode, line in group["calibrations"].items()}
+
+
 def unpack_model(record: bytes) -> Model:
     own, tree, hmm = unpack(record)
-    own["calibrations"] = {mode: Calibration(*line) for mode, line in own["calibrations"].items()}
+    own["calibrations"] = calibrations_of(own)
     own["pseudoknots"] = tuple(map(tuple, own["pseudoknots"]))
     own["commands"], own["band_betas"] = tuple(own["commands"]), tuple(own["band_betas"])
     hmm.update({name: Tail(*hmm[name]) for name in _TAILS})

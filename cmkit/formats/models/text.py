@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cmkit import limits
+from cmkit.arrays import side_by_side
 from cmkit.errors import InputError
 from cmkit.formats.io.kinds import REMEDIES, Kind, kind_of
 from cmkit.formats.io.source import Source
@@ -178,7 +179,7 @@ def _sides(tree: Tree) -> Indices:
     """[nodes, 2]: the consensus position that each node holds on its left and on its right, or -1."""
     paired = tree.node_type == MATP
     left = np.where(paired | (tree.node_type == MATL), tree.node_start, -1)
-    return np.column_stack([left, np.where(paired | (tree.node_type == MATR), tree.node_end - 1, -1)])
+    return side_by_side(left, np.where(paired | (tree.node_type == MATR), tree.node_end - 1, -1))
 
 
 def _parse_nodes(parts: list[bytes]) -> tuple[Tree, list[list[bytes]]]:
@@ -231,7 +232,7 @@ def _background_bits(tree: Tree, null: Floats) -> Floats:
     """[states, 16]: what the null model gives each emission."""
     with np.errstate(all="ignore"):
         bits = np.log2(np.maximum(null, 1e-30))
-    return np.where((tree.state_type == MP)[:, None], np.add.outer(bits, bits).ravel(), np.tile(bits, 4))
+    return np.where((tree.state_type == MP)[:, None], np.add.outer(bits, bits).ravel(), np.concatenate([bits] * 4))
 
 
 def _normalised(bits: Floats) -> Floats:

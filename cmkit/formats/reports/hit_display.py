@@ -134,7 +134,7 @@ def _skip(opening: str, closing: str, positions: int, residues: int, posterior: 
 def _local_ends(model: Model, parse: Parse) -> Iterator[tuple[int, int, int, int]]:
     """Each one's first residue, its number of residues, and the positions [start, end) that it skips."""
     tree = model.tree
-    for step in np.flatnonzero(parse.steps[:, 0] == tree.state_count):
+    for step in (parse.steps[:, 0] == tree.state_count).nonzero()[0]:
         _, first, last, _ = parse.steps[step].tolist()
         below = tree.state_node[parse.steps[step - 1, 0]] + 1
         yield first, last - first, int(tree.node_start[below]), int(tree.node_end[below])

@@ -1,7 +1,7 @@
 """The main output of cmsearch and cmscan, in Infernal's layout."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple, TextIO
 
 from cmkit.filters.cascade import percent
@@ -26,6 +26,8 @@ _NO_HITS = ("", "   [No hits detected that satisfy reporting thresholds]")
 _PLACE_LABELS = "mdl mdl from   mdl to       seq from      seq to     "
 _PLACE_DASHES = "--- -------- --------    ----------- -----------     "
 _LEAST_DESCRIPTION = 32
+#: An unbuffered stream would take a system call for each.
+_LINES_AT_ONCE = 1000
 
 
 class Style(NamedTuple):
@@ -72,9 +74,7 @@ class Report:
         # A list of thousands of models is not repeated for every target.
         if len(models) > 1 and result.shares is not self._shares:
             self._shares = result.shares
-            self._write(
-                _row(f"  {model.name}", percent(share)) for model, share in zip(models, result.shares, strict=True)
-            )
+            self._write(map(_row, [f"  {model.name}" for model in models], map(percent, result.shares)))
         since, self._last_clock = self._last_clock, clock()
         self._write(["", f"# CPU time: {time_since(since)}", *([f"# {note}"] if note else []), "//"])
 
@@ -82,7 +82,9 @@ class Report:
         self._write(["[ok]", *([f"# Total CPU time:{time_since(self._first_clock)}"] if self._style.verbose else [])])
 
     def _write(self, lines: Iterable[str]) -> None:
-        self._stream.writelines(f"{line}\n" for line in chain(self._heading, lines))
+        lines = chain(self._heading, lines)
+        while some := list(islice(lines, _LINES_AT_ONCE)):
+            self._stream.write("\n".join(some) + "\n")
         self._heading = []
 
     def _model_name(self, hit: Hit) -> str:

@@ -168,7 +168,7 @@ def cyk_seeds(
     found, limit, three = np.empty((4 * BLOCK * LANES, 4), np.int64), splat(np.int8(threshold - 1)), splat(np.int8(3))
     count = taken = position = 0
     while True:
-        taken, fresh, busy = advance(schedule, windows, taken)
+        taken, fresh, busy = advance(schedule, codes, windows, taken)
         if not busy:
             return found[:count]
         if count + BLOCK * LANES > len(found):

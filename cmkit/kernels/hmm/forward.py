@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cmkit.kernels.arrays import Indices, NDArray, Singles
+from cmkit.kernels.arrays import Codes, Indices, NDArray, Singles
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
 from cmkit.kernels.runtime.byte_vector import lookup
 from cmkit.kernels.runtime.jit import brief, helper, inline, kernel
@@ -25,7 +25,6 @@ from cmkit.kernels.runtime.vector import (
 )
 from cmkit.kernels.runtime.wide import lanes_of, load_like, splat_like, splat_wide
 
-Codes = NDArray[np.uint8]
 Run = tuple[Singles, Indices, Singles]
 
 #: From this many windows on, 16 lanes are quicker than 8, since they share what they load of the table.
@@ -92,7 +91,7 @@ def _forward(
     total, step, taken = one, -1 if backwards else 1, 0
     mode = set_float_mode(np.int32(FLUSH_DENORMALS))
     while True:
-        taken, fresh, busy = advance(schedule, windows, taken)
+        taken, fresh, busy = advance(schedule, codes, windows, taken)
         if not busy:
             break
         for lane in range(lanes):

@@ -7,7 +7,7 @@ import numpy as np
 from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, HIGHEST_CODE, LANES, Bytes, doubled, load_block, restart, sow, stage
 from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
-from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, line_start
+from cmkit.kernels.hmm.windows import BLOCK, CHUNK, DONE, END, LEFT, START, WINDOW, Windows, advance, fetch, line_start
 from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, repeat, transpose
 from cmkit.kernels.runtime.jit import helper, inline, kernel
 from cmkit.kernels.runtime.vector import (
@@ -85,7 +85,7 @@ def gapped_seeds(
     limit, highest_code = splat(np.int8(FLOOR + threshold - 1)), splat(HIGHEST_CODE)
     count = taken = 0
     while True:
-        taken, fresh, busy = advance(schedule, windows, taken)
+        taken, fresh, busy = advance(schedule, codes, windows, taken)
         if not busy:
             return found[:count]
         if count + BLOCK * LANES > len(found):
@@ -123,7 +123,7 @@ def gapped_peaks(codes: NDArray[np.uint8], windows: Windows, table: Bytes) -> In
                 lane = min(at % LANES, len(own) - 1)
                 residue = own[lane, START] + row + at // LANES
                 inside[at] = residue < own[lane, END]
-                residues[at] = min(codes[residue], 15) if inside[at] else 0
+                residues[at] = min(codes[residue], HIGHEST_CODE) if inside[at] else 0
             bests = _two_rows(table, cells, load(residues, 0), load(residues, LANES))
             for half in range(2):
                 best = maximum(best, where_greater(load(inside, half * LANES), splat(np.int8(0)), bests[half], floor))
@@ -184,6 +184,9 @@ def banded_peaks(
         for lane in range(min(LANES, len(seeds) - taken)):
             seed = seeds[taken + lane]
             origin, chunk = seed[RESIDUE] - seed[COLUMN] + first - band, seed[CHUNK]
+            later = seeds[min(taken + lane + LANES, len(seeds) - 1)]
+            start = later[RESIDUE] - later[COLUMN] + first - band
+            fetch(codes, start, start + blocks * BLOCK)
             for block in range(blocks):
                 stage(codes, origin + block * BLOCK, edges[chunk], edges[chunk + 1], lane, residues, block)
         for block in range(blocks):

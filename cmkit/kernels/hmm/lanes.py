@@ -7,14 +7,13 @@ i + reach[k, 1], clipped to its chunk.
 
 import numpy as np
 
-from cmkit.kernels.arrays import Indices, NDArray
+from cmkit.kernels.arrays import Codes, Indices, NDArray
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, put
 from cmkit.kernels.runtime.byte_vector import load_half, transpose
 from cmkit.kernels.runtime.jit import helper, inline, kernel
 from cmkit.kernels.runtime.vector import load, minimum, peek, poke, store
 
 Bytes = NDArray[np.int8]
-Codes = NDArray[np.uint8]
 
 FLOOR = -128
 #: The resolution of the scores. Their range is 255 units.

@@ -14,8 +14,8 @@ import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, Bytes, doubled
-from cmkit.kernels.hmm.windows import put
-from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane, prefetch
+from cmkit.kernels.hmm.windows import fetch, put
+from cmkit.kernels.runtime.byte_vector import lookup, lowest_lane
 from cmkit.kernels.runtime.jit import helper, inline, kernel, lean_kernel
 from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, lane_max, maximum, peek, poke, splat
 from cmkit.kernels.runtime.wide import load_like, splat_wide
@@ -23,6 +23,8 @@ from cmkit.kernels.runtime.wide import load_like, splat_wide
 #: int64[n, 3]: the RESIDUE and the COLUMN at which a good segment ends, and its CHUNK.
 Seeds = NDArray[np.int64]
 RESIDUE, COLUMN = range(2)
+#: A fourth column, where the seeds of several models are found together.
+MODEL = 3
 #: A lane's length is a multiple of this, and its margin is at least this much longer than the model.
 GROUP = 8
 _DEGENERATE = -128
@@ -172,8 +174,7 @@ def seeds_on(codes: NDArray[np.uint8], edges: Indices, table: Bytes, threshold: 
     found, count = np.empty((len(diagonals) + 1, 3), np.int64), 0
     for at in range(len(diagonals)):
         diagonal, later = diagonals[at], diagonals[min(at + _AHEAD, len(diagonals) - 1)]
-        for residue in range(max(later, 0), min(later + 2 * len(table) + 63, len(codes)), 64):
-            prefetch(codes, residue)
+        fetch(codes, later, later + 2 * len(table))
         chunk = _chunk_at(edges, diagonal)
         while chunk + 1 < len(edges) and edges[chunk] < diagonal + 2 * len(table):
             start, end = max((edges[chunk] - diagonal + 1) // 2, 0), min((edges[chunk + 1] - diagonal) // 2, len(table))

@@ -5,7 +5,8 @@ A list of windows is int64[n, 3]: the residues [start, end) and the chunk that h
 
 import numpy as np
 
-from cmkit.kernels.arrays import NDArray
+from cmkit.kernels.arrays import Codes, NDArray
+from cmkit.kernels.runtime.byte_vector import prefetch
 from cmkit.kernels.runtime.jit import brief, helper, inline, kernel
 
 Windows = NDArray[np.int64]
@@ -15,6 +16,8 @@ START, END, CHUNK = range(3)
 BLOCK = 16
 #: The rows of a schedule: each lane's window, and how many of its residues are done and left.
 WINDOW, DONE, LEFT = range(3)
+#: Beyond so many residues, the processor sees by itself what comes next.
+_FETCHED = 384
 
 
 @inline
@@ -25,7 +28,14 @@ def put(windows: Windows, place: int, start: int, end: int, third: int) -> int:
 
 
 @helper
-def advance(schedule: NDArray[np.int64], windows: Windows, taken: int) -> tuple[int, int, int]:
+def fetch(codes: Codes, start: int, end: int) -> None:
+    """Start to bring the first residues of a stretch into the cache, since windows lie far apart."""
+    for residue in range(max(start, 0), min(end + 63, start + _FETCHED, len(codes)), 64):
+        prefetch(codes, residue)
+
+
+@helper
+def advance(schedule: NDArray[np.int64], codes: Codes, windows: Windows, taken: int) -> tuple[int, int, int]:
     """Move every lane on by a block, and give the next windows to those that have finished theirs.
 
     schedule: int64[3, lanes], zeros at first. Returns the number of windows now taken, a mask of the lanes that
@@ -38,7 +48,8 @@ def advance(schedule: NDArray[np.int64], windows: Windows, taken: int) -> tuple[
         if schedule[LEFT, lane] <= 0 and taken < len(windows):
             schedule[WINDOW, lane], schedule[DONE, lane] = taken, 0
             schedule[LEFT, lane] = windows[taken, END] - windows[taken, START]
-            taken += 1
+            taken, later = taken + 1, min(taken + schedule.shape[1], len(windows) - 1)
+            fetch(codes, windows[later, START], windows[later, END])
             fresh |= 1 << lane
         busy += schedule[LEFT, lane] > 0
     return taken, fresh, busy

@@ -10,7 +10,7 @@ import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices, NDArray
 from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled
-from cmkit.kernels.hmm.ungapped import GROUP, best_step, sweep
+from cmkit.kernels.hmm.ungapped import GROUP, MODEL, best_step, sweep
 from cmkit.kernels.hmm.windows import END, START, Windows, put
 from cmkit.kernels.runtime.byte_vector import block_sums, prefetch
 from cmkit.kernels.runtime.jit import helper, inline, kernel
@@ -20,8 +20,6 @@ OFFSETS = (0, 1, 3, 4, 6, 8, 9, 11, 12, 13)
 WEIGHT, SPAN = len(OFFSETS), OFFSETS[-1] + 1
 #: The 64 columns round a word start this far before it. Each model's columns have MARGIN blank ones on either side.
 _BEFORE, MARGIN = 25, 40
-#: A fourth column of the seeds that an index finds.
-MODEL = 3
 #: The places whose words are looked up together.
 _TILE = 8192
 #: The postings that one vector holds, and those that are scored in one go.

@@ -64,6 +64,15 @@ def repeat(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def moved_up(_: Any, vector: Any, before: Any) -> Any:
+    """Each lane moved to the next, with the last of `before` in the first."""
+    places = range(vector.lanes - 1, 2 * vector.lanes - 1)
+    return vector(vector, vector), lambda context, builder, signature, values: shuffle(
+        builder, values[1], values[0], places
+    )
+
+
+@intrinsic
 def load_half(_: Any, array: Any, offset: Any) -> Any:
     """The 16 bytes that start at `offset`."""
     vector = Vector(array.dtype, 128)

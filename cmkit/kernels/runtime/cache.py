@@ -7,12 +7,12 @@ code calls nothing of numba's, and of Python's only what stays the same from ver
 """
 
 import contextlib
-import hashlib
 import json
 import os
 import re
 import stat
 import sys
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -22,12 +22,25 @@ from cmkit.kernels.runtime.levels import Level, checks_bounds
 from cmkit.kernels.runtime.loader import Code
 from cmkit.kernels.runtime.signatures import Signature
 
+try:  # hashlib has this very function, but first takes long to load OpenSSL
+    from _blake2 import blake2b
+except ImportError:
+    from hashlib import blake2b
+
 #: The installation's own kernels: those of a wheel, or of `cmkit compile --install`.
 INSTALLED = os.path.join(kernels.__path__[0], "compiled")
 
 _IMPORT = re.compile(rb"cmkit\.kernels([\w.]*)(?: import (\([^)]*|.*))?")
-_DIGEST_BYTES = hashlib.sha256().digest_size
 _SHARED_WRITING = stat.S_IWGRP | stat.S_IWOTH
+_CHECKSUM_BYTES = 4
+
+
+def _hash(content: bytes) -> bytes:
+    return blake2b(content, digest_size=16).digest()
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 class Key(NamedTuple):
@@ -39,7 +52,7 @@ class Key(NamedTuple):
 
     def file_name(self, level: Level) -> str:
         described = json.dumps([self, level, checks_bounds(), sys.platform, object.__basicsize__])
-        digest = hashlib.sha256(described.encode()).hexdigest()[:32]
+        digest = _hash(described.encode()).hex()
         return f"{self.kernel.replace(':', '.').rpartition('.')[2]}-{digest}.{level}.kernel"
 
 
@@ -70,7 +83,7 @@ def imported_files(path: str) -> list[str]:
 
 @cache
 def _file_digest(path: str) -> bytes:
-    return hashlib.sha256(_source(path)).digest()
+    return _hash(_source(path))
 
 
 @cache
@@ -82,7 +95,7 @@ def source_digest(path: str) -> str:
             reached += [other for other in imported_files(module) if other not in reached]
     except OSError:
         return ""
-    return hashlib.sha256(b"".join(map(_file_digest, reached))).hexdigest()
+    return _hash(b"".join(map(_file_digest, reached))).hex()
 
 
 def chosen_folder() -> str | None:
@@ -135,9 +148,9 @@ def read(path: str) -> tuple[Key, Code] | None:
             stored = file.read() if _is_safe(os.fstat(file.fileno()), os.path.dirname(path)) else b""
     except OSError:
         return None
-    if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() != stored[:_DIGEST_BYTES]:
+    if len(stored) <= _CHECKSUM_BYTES or _checksum(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
         return None
-    line, _, content = stored[_DIGEST_BYTES:].partition(b"\n")
+    line, _, content = stored[_CHECKSUM_BYTES:].partition(b"\n")
     name, key, layout = json.loads(line)
     return (Key(*key), Code(content, *layout)) if name == os.path.basename(path) else None
 
@@ -149,7 +162,7 @@ def write(folder: str, key: Key, level: Level, code: Code) -> None:
     partial = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
     try:
         with open(partial, "wb") as file:
-            file.write(hashlib.sha256(payload).digest() + payload)
+            file.write(_checksum(payload) + payload)
         os.chmod(partial, 0o644)
         os.replace(partial, os.path.join(folder, name))
     finally:

@@ -1,7 +1,6 @@
 """Vector levels: the sets of instructions that kernels are compiled for, so that code can move between machines."""
 
 import os
-import platform
 from functools import cache
 from importlib import import_module
 from typing import NamedTuple
@@ -28,7 +27,7 @@ _AVX512 = (*_AVX2, "AVX512F", "AVX512CD", "AVX512BW", "AVX512DQ", "AVX512VL", "A
 #: numpy 2.0 does not report these, so they cannot be checked for. They do no work in the kernels' inner loops.
 _UNCHECKED = "-bmi,-bmi2,-cx16,-lzcnt,-movbe,-sahf"
 
-_NAME = platform.machine().lower()
+_NAME = (os.uname().machine if hasattr(os, "uname") else import_module("platform").machine()).lower()
 MACHINE = {"amd64": "x86_64", "arm64": "aarch64"}.get(_NAME, _NAME)
 
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from file_forms import SAMPLES
 
 from cmkit.api.models import fetch_models, index_models, summarise_models, write_models
-from cmkit.cli.main import program
+from cmkit.cli.program import program
 from cmkit.errors import InputError
 from cmkit.formats.models.files import read_models
 

@@ -10,7 +10,6 @@ from cmkit.alphabet import encode
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
 from cmkit.filters.index import build_index
-from cmkit.filters.seeds import ungapped_threshold
 from cmkit.filters.tuning import Limits
 from cmkit.kernels.hmm.words import OFFSETS, SPAN, WEIGHT, indexed_seeds, list_postings, seed_peaks, word_rates
 
@@ -58,7 +57,7 @@ def test_an_index_finds_the_diagonals_that_have_a_word_and_pass_the_ungapped_fil
     rng = np.random.default_rng(1)
     digests, cascade = (
         [Digest(planted.model(name)) for name in planted.FAMILIES],
-        Cascade(Limits(0.01), word_threshold=45),
+        Cascade(Limits(0.01), seed_threshold=60, word_threshold=45),
     )
     rows = [planted.member(name, rng, 0.4)[rng.integers(20) :] for name in planted.FAMILIES for _ in range(3)]
     rows = [encode(row) for row in [*rows, "", "ACG", rows[0][:20] + "NNR" + rows[0][23:]]]
@@ -68,7 +67,7 @@ def test_an_index_finds_the_diagonals_that_have_a_word_and_pass_the_ungapped_fil
         (number, chunk, diagonal)
         for (number, digest), (chunk, row) in product(enumerate(digests), enumerate(rows))
         for diagonal, _ in plain_words(digest.word_table, row, 45)
-        if plain_peak(digest.ungapped_table, row, diagonal) >= ungapped_threshold(digest, 0.01)
+        if plain_peak(digest.ungapped_table, row, diagonal) >= 60
     }
     assert len(expected) > 6
     assert {(number, chunk, residue - edges[chunk] - column) for residue, column, chunk, number in found} == expected
