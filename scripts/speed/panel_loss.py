@@ -43,8 +43,8 @@ def main() -> None:
                 for stage, own in enumerate((seeds, extended(tables, batch, seeds, cascade.limits.gapped)), first):
                     row[stage] += len(own) if batch is noise else np.isin(counted, own[:, CHUNK]).sum()
     print(f"| way | of {count:,} samples, seeded | also extended | chance seeds | extended |\n|---|---|---|---|---|")
-    for name, row in zip(("scan", "panels"), figures.tolist(), strict=True):
-        print(f"| {name} | " + " | ".join(f"{figure:,}" for figure in row) + " |")
+    for name, counts in zip(("scan", "panels"), figures.tolist(), strict=True):
+        print(f"| {name} | " + " | ".join(f"{figure:,}" for figure in counts) + " |")
 
 
 if __name__ == "__main__":

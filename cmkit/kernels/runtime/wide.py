@@ -6,7 +6,7 @@ Where registers are narrower, LLVM splits a wide vector, and both halves share e
 from typing import Any
 
 from cmkit.kernels.runtime.lazy import Vector, intrinsic, types
-from cmkit.kernels.runtime.vector import broadcast, loading
+from cmkit.kernels.runtime.vector import broadcast, loading, shuffle
 
 #: The lanes of float32.
 WIDE = 16
@@ -38,6 +38,18 @@ def load_like(_: Any, array: Any, offset: Any, like: Any) -> Any:
 def splat_like(_: Any, scalar: Any, like: Any) -> Any:
     vector = Vector(scalar, like.bits)
     return vector(scalar, like), _splatting(vector)
+
+
+@intrinsic
+def halves(_: Any, vector: Any) -> Any:
+    """A wide vector as two narrow ones."""
+    both, lanes = types.UniTuple(Vector(vector.dtype), 2), vector.lanes // 2
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [shuffle(builder, arguments[0], arguments[0], range(at, at + lanes)) for at in (0, lanes)]
+        return context.make_tuple(builder, both, parts)
+
+    return both(vector), generate
 
 
 @intrinsic

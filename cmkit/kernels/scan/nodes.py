@@ -11,7 +11,7 @@ import numpy as np
 from cmkit.kernels.codes import MATP, MATR, ROOT
 from cmkit.kernels.runtime.jit import helper, inline
 from cmkit.kernels.runtime.vector import greater_lanes, load, peek, poke, splat, store
-from cmkit.kernels.runtime.wide import WIDE, load_wide, splat_wide
+from cmkit.kernels.runtime.wide import WIDE, halves, load_wide, splat_wide
 from cmkit.kernels.scan.layout import (
     CODE_ROOM,
     CODES,
@@ -130,24 +130,29 @@ def _onward(
 
 
 @inline
+def _raised(semiring: Semiring, peak: Any, scores: Any) -> Any:
+    """The greatest scores so far are kept in a narrow vector, to spare a register."""
+    low, high = halves(scores)
+    return better(semiring, peak, better(semiring, low, high))
+
+
+@inline
 def _run_left(
     semiring: Semiring, tables: ScanTables, work: Workspace, node: int, origins: Any, lengths: Any, above_pair: bool
 ) -> Any:
     """A node that emits only on the left, down one vector of columns at a time. Returns MAIN's greatest scores."""
-    (least, greatest), planes, zero = lengths, work.planes, splat_wide(semiring.zero)
+    (least, greatest), planes, peak = lengths, work.planes, splat(semiring.zero)
     to_silent, to_insert = _links(tables, node, SILENT), _links(tables, node, INSERT)
-    peak, main_to = zero, _aligned(origins[MAIN])
     for j in range(work.root.shape[2] - WIDE, -1, -WIDE):  # LLVM would unroll a constant TILE
-        main = insert = zero
+        insert = splat_wide(semiring.zero)
         for d in range(least, greatest + 1):
             cell, left = d * ROW + j, greatest - d + j
-            u = _add(
-                semiring, _onward(semiring, tables, work, node, origins, d, j, to_silent, above_pair), to_insert, insert
-            )
-            store(planes, main_to + cell, main)
-            store(planes, origins[SILENT] + cell, u[SILENT])
-            peak = better(semiring, peak, main)
+            u = _onward(semiring, tables, work, node, origins, d, j, to_silent, above_pair)
+            u = _add(semiring, u, to_insert, insert)
             main, insert = _emit(semiring, work, MAIN, left, u[MAIN]), _emit(semiring, work, INSERT, left, u[INSERT])
+            store(planes, origins[SILENT] + cell, u[SILENT])
+            store(planes, _aligned(origins[MAIN]) + cell, main)
+            peak = _raised(semiring, peak, main)
     return peak
 
 
@@ -163,7 +168,7 @@ def _run_right(
     above_pair: bool,
 ) -> Any:
     """The same for a MATR node, a row at a time."""
-    (least, greatest), planes, peak = lengths, work.planes, splat_wide(semiring.zero)
+    (least, greatest), planes, peak = lengths, work.planes, splat(semiring.zero)
     to_silent, to_insert = _links(tables, node, SILENT), _links(tables, node, INSERT)
     for d in range(least, greatest + 1):
         for j in range(TILE - WIDE, -1, -WIDE):
@@ -173,8 +178,8 @@ def _run_right(
             store(work.inserts, WIDE + j, _emit(semiring, work, INSERT, j, u[INSERT]))
             store(planes, origins[SILENT] + d * ROW + j, u[SILENT])
             store(planes, _aligned(origins[MAIN]) + d * ROW + j, main)
-            peak = better(semiring, peak, main)
-        peak = better(semiring, peak, splat_wide(peek(work.carried, carry + 3 * d)))
+            peak = _raised(semiring, peak, main)
+        peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
         _hand_on(planes, _aligned(origins[MAIN]) + d * ROW, work.carried, carry + 3 * d)
         _hand_on(work.inserts, WIDE, work.carried, carry + 3 * d + 1)
     return peak
@@ -194,7 +199,7 @@ def _run_pair(
     above_pair: bool,
 ) -> Any:
     """The same for a MATP node. In a tile that is not plain, its greatest scores lack those of the pairs."""
-    (least, greatest), planes, inserts, peak = lengths, work.planes, work.inserts, splat_wide(semiring.zero)
+    (least, greatest), planes, inserts, peak = lengths, work.planes, work.inserts, splat(semiring.zero)
     first, is_plain = chunk.origin + tile * TILE, chunk.is_plain[tile]
     table = (node * 6 + (MAIN if is_plain else SILENT)) * CODE_ROOM
     for d in range(least, greatest + 1):
@@ -211,10 +216,10 @@ def _run_pair(
             both = load_wide(chunk.keys, first + j - d - 1) + load_wide(chunk.codes, first + j)
             main = times(semiring, u[MAIN], pick(tables.singles, table, both))
             store(planes, _aligned(origins[MAIN]) + cell, main)
-            peak = better(semiring, peak, main)
+            peak = _raised(semiring, peak, main)
         if not is_plain:
             _score_pairs(semiring, tables, chunk.codes, work, node, first, _aligned(origins[MAIN]) + d * ROW, d)
-        peak = better(semiring, peak, splat_wide(peek(work.carried, carry + 3 * d)))
+        peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
         _hand_on(planes, _aligned(origins[MAIN]) + d * ROW, work.carried, carry + 3 * d)
         _hand_on(inserts, ROW + WIDE, work.carried, carry + 3 * d + 1)
         _hand_on(planes, _aligned(origins[LONE_R]) + d * ROW, work.carried, carry + 3 * d + 2)
@@ -311,9 +316,8 @@ def run_node(
         peak = _run_left(semiring, tables, work, node, origins, lengths, True)
     else:
         peak = _run_left(semiring, tables, work, node, origins, lengths, False)
-    if is_paired or kind == MATR:
-        main -= (1 + is_paired) * ROW + 1
-        set_rows(planes, main, least, least + 1 + is_paired, zero)
-    best = times(semiring, splat_wide(tables.begins[node]), peak)
-    is_low = greater_lanes(splat_wide(chunk.least), best) == 2**WIDE - 1 and (chunk.is_plain[tile] or not is_paired)
+    main -= (1 + is_paired) * ROW + (is_paired or kind == MATR)
+    set_rows(planes, main, least, least + 1 + is_paired, zero)
+    best = times(semiring, splat(tables.begins[node]), peak)
+    is_low = greater_lanes(splat(chunk.least), best) == 2**LANES - 1 and (chunk.is_plain[tile] or not is_paired)
     return (silent, main, lone_l, lone_r), not is_low
