@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmkit.alphabet import Codes
+from cmkit.arrays import side_by_side
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.posteriors import HmmPosteriors
 from cmkit.dp.tables import ANY_PART, Ends, Tables
@@ -50,8 +51,8 @@ def around(matrix: Matrix, parse: Parse, budget_bytes: float) -> Matrix:
     """As much of a matrix around one of its parses as leaves its posteriors within the budget."""
     kinds, places = placement(matrix.tables.model.tree, parse)
     order, boundaries = 2 * places + (kinds == MATCH), 2 * np.arange(len(matrix.bands))
-    path = np.column_stack([np.searchsorted(order, boundaries, side) for side in ("left", "right")])
-    hull = np.column_stack((np.minimum(matrix.bands, path)[:, 0], np.maximum(matrix.bands, path)[:, 1]))
+    path = side_by_side(order.searchsorted(boundaries), order.searchsorted(boundaries, "right"))
+    hull = side_by_side(np.minimum(matrix.bands, path)[:, 0], np.maximum(matrix.bands, path)[:, 1])
     for reach in 2 ** np.arange(9, -1, -1):
         bands = hull.clip(path[:, :1] - reach, path[:, 1:] + reach)
         narrower = Matrix(matrix.tables, matrix.codes, matrix.ends, bands)

@@ -59,7 +59,7 @@ class Matrix:
         self, tables: Tables, codes: Codes, ends: Ends, bands: Indices | None = None, begin_bits: Floats | None = None
     ) -> None:
         self.tables, self.codes, self.ends = tables, codes, ends
-        self.bands = np.tile([0, len(codes)], (tables.model.length + 1, 1)) if bands is None else bands
+        self.bands = np.full((tables.model.length + 1, 2), [0, len(codes)]) if bands is None else bands
         self.begin_bits = tables.begin_bits(ends) if begin_bits is None else begin_bits
         self._layouts: dict[tuple[int, bool], tuple[Indices, int]] = {}
 

@@ -4,6 +4,7 @@ Hits are rows of a float64 table, with the columns START, END, SCORE and BIAS. A
 """
 
 import math
+import threading
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from cmkit.kernels.arrays import Floats, Indices, aligned_zeros
 from cmkit.kernels.codes import BEGL, BEGR, ROOT
 from cmkit.kernels.runtime.wide import WIDE
 from cmkit.kernels.scan.hits import END, SCORE, START, TWELFTHS, list_candidates
-from cmkit.kernels.scan.layout import LANES, MARGIN, ROW, TILE, TYPE, ScanChunk, Workspace
+from cmkit.kernels.scan.layout import LANES, MARGIN, NEAR_SIZE, ROW, TILE, TYPE, ScanChunk, Workspace
 from cmkit.kernels.scan.recursion import fill
 from cmkit.kernels.scan.semirings import NO_BITS, BestBits, Odds, Semiring, SummedBits, pair_keys
 from cmkit.lazy import cached_property
@@ -31,6 +32,7 @@ LEAST_SURE_BITS = FLOOR_BITS + 15
 #: A chunk repeats the last window of the one before it, so it is many windows long if its decks fit in this.
 _CHUNK_WINDOWS, _CHUNK_BYTES = 24, 32 * 2**20
 _TWELFTHS = np.rint(SHARES * TWELFTHS).astype(np.int32)
+_own = threading.local()
 
 
 class Scan:
@@ -49,15 +51,15 @@ class Scan:
         bands: Bands | None,
         null3: float = 0.0,
     ) -> None:
-        self.window = window
+        self.window, self._token = window, object()
         self.semiring, self.tables = make_tables(model, semiring, local=local, window=window, bands=bands)
         counts = np.arange(TWELFTHS * window + 1) / TWELFTHS
         omega_bits = float(np.log2(null3)) if null3 else -np.inf
         self._null3 = (counts * np.log2(np.maximum(counts, 1e-9)), np.log2(model.null), omega_bits)
         self._deck_rows = deck_rows(self.tables.nodes)
-        tops = np.flatnonzero(among(self.tables.nodes[:, TYPE], (ROOT, BEGL, BEGR)))
+        tops = among(self.tables.nodes[:, TYPE], (ROOT, BEGL, BEGR)).nonzero()[0]
         self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
-        self._chain_nodes = int(np.diff(tops, append=len(self.tables.nodes)).max())
+        self._chain_nodes = int(np.add.reduceat(np.ones(len(self.tables.nodes)), tops).max())
         affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
         self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))
 
@@ -71,10 +73,14 @@ class Scan:
         Where a score reaches `trusted_bits`, a hit with an infinite score covers all that needs scoring again.
         """
         ends = np.arange(1, len(codes) + 1)
-        limits = np.minimum(ends - np.repeat(edges[:-1], np.diff(edges)), self.window)
+        limits = np.minimum(ends - np.repeat(edges[:-1], edges[1:] - edges[:-1]), self.window)
         columns = min(self._columns, _whole_tiles(len(codes) + 2 * MARGIN))
         check_memory(self.memory_bytes(columns), f"scanning for hits of up to {self.window:,} residues")
-        work = Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
+        # Fresh pages are slow, but what an overflow or another scan has left might reach the results.
+        owner, work = vars(_own).pop("last", (None, None))
+        if owner != (self._token, columns):
+            del work
+            work = Workspace(*(aligned_zeros(shape, np.float32) for shape in self._shapes(columns)))
         least_bits = max(least_bits, float(NO_BITS) / 2)
         found_so_far, done = [np.empty((0, 4))], 0
         while done < len(codes):
@@ -85,7 +91,10 @@ class Scan:
             found[:, [START, END]] += start - MARGIN
             found_so_far.append(found)
             done = stop
-        return np.concatenate(found_so_far)
+        found = np.concatenate(found_so_far)
+        if np.isfinite(found).all() and self.memory_bytes(columns) < 2 * _CHUNK_BYTES:
+            _own.last = (self._token, columns), work
+        return found
 
     def scores(self, codes: Codes, least_bits: float = -np.inf) -> Floats:
         """Those of the best hits in one sequence, best first. Odds that are out of range are left out."""
@@ -101,7 +110,7 @@ class Scan:
             (columns // TILE, window + 1, TILE),
             (self._deck_rows, columns + MARGIN),
             (4, window + 2 + 2 * self._chain_nodes, ROW),
-            (2, ROW),
+            (NEAR_SIZE,),
             (6, _whole_tiles(window) + TILE + 2 * WIDE),
             (2, window + LANES),
             (3 * self._chain_rows,),
@@ -184,7 +193,7 @@ def merged(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
     """Intervals in order, with those joined that share a residue."""
     order = np.argsort(starts)
     starts, ends = starts[order], np.maximum.accumulate(ends[order])
-    is_first = starts >= np.append(0, ends)[:-1]
+    is_first = starts >= np.concatenate(([0], ends))[:-1]
     return starts[is_first], ends[np.roll(is_first, -1)]
 
 

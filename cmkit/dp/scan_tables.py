@@ -35,7 +35,7 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
         greatest[:] = np.maximum(greatest, least - 1)
     ends = tree.node_type == END
     least[ends] = greatest[ends] = 0
-    rights = np.flatnonzero(tree.node_type == BEGR)
+    rights = (tree.node_type == BEGR).nonzero()[0]
     nodes[tree.node_parent[rights], layout.RIGHT] = rights
 
     # All bifurcations share the first deck. Those of start nodes form a stack, since a BIF uses up the last two.
@@ -43,7 +43,7 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
     forks = tree.node_type == BIF
     nodes[forks, layout.DECK] = -least[forks]
     tops = [int(rows[forks].max(initial=0))]
-    for node in np.flatnonzero(among(tree.node_type, (BIF, BEGL, BEGR)))[::-1]:
+    for node in among(tree.node_type, (BIF, BEGL, BEGR)).nonzero()[0][::-1]:
         if forks[node]:
             del tops[-2:]
         else:
@@ -70,7 +70,7 @@ def operations_per_residue(nodes: Indices, is_reduced: bool = False) -> int:
     paired, single = (6 * (children + 1) + 2, 3 * children + 1) if is_reduced else (6 * children + 17, 3 * children + 6)
     per_row = np.where(among(kinds, (MATP, ROOT)), paired, single)
     total = int((per_row * widths)[(kinds != BIF) & (nodes[:, layout.GREATEST] > 0)].sum())
-    for node in np.flatnonzero(kinds == BIF):
+    for node in (kinds == BIF).nonzero()[0]:
         left, right = nodes[node + 1], nodes[nodes[node, layout.RIGHT]]
         lengths = np.arange(nodes[node, layout.LEAST], nodes[node, layout.GREATEST] + 1)
         first = np.maximum(right[layout.LEAST], lengths - left[layout.GREATEST])
@@ -95,9 +95,9 @@ def make_tables(
     beginning[0] = not local
 
     singles = np.zeros((tree.node_count, 6, layout.CODE_ROOM))
-    state = np.flatnonzero(among(tree.state_type, (ML, MR, IL, IR)))
+    state = among(tree.state_type, (ML, MR, IL, IR)).nonzero()[0]
     singles[node[state], slot[state], : layout.CODES] = single_bits(model.emissions[state, :4], model.null)
-    paired = np.flatnonzero(tree.node_type == MATP)
+    paired = (tree.node_type == MATP).nonzero()[0]
     pairs = np.zeros((1 + len(paired), layout.CODES, layout.CODES))
     pairs[1:] = pair_bits(model.emissions[tree.node_state[paired]], model.null)
     singles[paired, layout.MAIN, :16] = pairs[1:, :4, :4].reshape(-1, 16)
@@ -129,19 +129,18 @@ def _reduced(tables: layout.ScanTables) -> layout.ScanTables | None:
     """The same odds for `ReducedOdds`, if the model allows."""
     kinds, moving = tables.nodes[:, layout.TYPE], tables.transitions.astype(np.float64)
     is_used, to_main = moving.any(axis=2), moving[:, :, layout.MAIN]
-    is_above_main = ~among(np.append(kinds[1:], END), (BIF, END))[:, None]
+    is_above_main = ~among(np.roll(kinds, -1), (BIF, END, ROOT))[:, None]
     inserts = tables.singles[:, layout.INSERT_L :, : layout.CODES]
     if (to_main[is_used & is_above_main] < _LEAST_DIVISOR).any() or abs(inserts - 1).max() > 1e-6:
         return None
     # A state's true odds are its scale times those that are stored.
     scales = np.where(is_used & is_above_main, to_main, 1)
-    for node in np.flatnonzero(kinds == BIF):
+    for node in (kinds == BIF).nonzero()[0]:
         scales[node, layout.SILENT] = scales[[node + 1, tables.nodes[node, layout.RIGHT]], layout.SILENT].prod()
     moving[:-1, :, layout.SILENT] *= scales[1:, layout.SILENT, None]
     moving[:, :, layout.INSERT_L :] *= scales[:, None, layout.INSERT_L :]
     # A match state takes its scale back with what it emits. One that is never left stays impossible.
     emitting = np.where(is_used, scales, 0)
-    emitting[:, layout.SILENT] = 1
     pairs = tables.pairs.copy()
     pairs[1:] *= emitting[kinds == MATP, layout.MAIN, None, None]
     is_silent = among(kinds, (ROOT, BIF))
@@ -158,11 +157,8 @@ def _reduced(tables: layout.ScanTables) -> layout.ScanTables | None:
 def _slots(tree: Tree) -> Indices:
     """The place of each state among those of its node."""
     kind, in_pair = tree.state_type, among(tree.node_type[tree.state_node], (MATP, ROOT))
-    places = {
-        layout.LONE_L: in_pair & (kind == ML),
-        layout.LONE_R: in_pair & (kind == MR),
-        layout.INSERT_R: in_pair & (kind == IR),
-        layout.INSERT: among(kind, (IL, IR)),
-        layout.MAIN: among(kind, (MP, ML, MR)),
-    }
-    return np.select(list(places.values()), list(places), layout.SILENT)
+    slots = np.full(len(kind), layout.SILENT)
+    slots[among(kind, (MP, ML, MR))], slots[among(kind, (IL, IR))] = layout.MAIN, layout.INSERT
+    for own, slot in ((ML, layout.LONE_L), (MR, layout.LONE_R), (IR, layout.INSERT_R)):
+        slots[in_pair & (kind == own)] = slot
+    return slots

@@ -44,7 +44,8 @@ class Scans:
 
     def _outside_gaps(self, codes: Codes, starts: Indices, ends: Indices, min_bits: float) -> tuple[Indices, Indices]:
         """The regions, without the middles of long runs of N if N alone makes no hit."""
-        firsts, lasts = np.flatnonzero(np.diff(codes == ANY, prepend=False, append=False)).reshape(-1, 2).T
+        is_unknown = np.concatenate(([False], codes == ANY, [False]))
+        firsts, lasts = (is_unknown[1:] != is_unknown[:-1]).nonzero()[0].reshape(-1, 2).T
         is_long = lasts - firsts > 3 * self._window
         if not is_long.any() or self._gap_bits >= min_bits:
             return starts, ends

@@ -232,7 +232,7 @@ def _background_bits(tree: Tree, null: Floats) -> Floats:
     """[states, 16]: what the null model gives each emission."""
     with np.errstate(all="ignore"):
         bits = np.log2(np.maximum(null, 1e-30))
-    return np.where((tree.state_type == MP)[:, None], np.add.outer(bits, bits).ravel(), np.concatenate([bits] * 4))
+    return np.where((tree.state_type == MP)[:, None], (bits[:, None] + bits).ravel(), np.concatenate([bits] * 4))
 
 
 def _normalised(bits: Floats) -> Floats:

@@ -26,6 +26,14 @@ TYPE, LEAST, GREATEST, DECK, RIGHT, PAIR = range(6)
 SILENT, MAIN, LONE_L, LONE_R, INSERT_L, INSERT_R = range(6)
 #: The one insert state of a MATR node takes the place of a left one.
 INSERT = INSERT_L
+#: The parts of `Workspace.near`, which lie at fixed places so that one register finds them all: a row of a_v of each
+#: insert state; e_v by state, of those that emit on the right; the scores of plain pairs; the transitions; and
+#: end_v(d).
+LEFT_INSERTS, RIGHT_INSERTS, BY_END = WIDE, ROW + WIDE, 2 * ROW
+PAIR_SCORES = BY_END + 6 * TILE
+LINKS = PAIR_SCORES + WIDE
+ENDINGS = LINKS + 40
+NEAR_SIZE = ENDINGS + LANES
 
 
 class ScanTables(NamedTuple):
@@ -33,7 +41,7 @@ class ScanTables(NamedTuple):
 
     nodes: Any  # int64[nodes, 6]
     transitions: Any  # float32[nodes, 6 (from), 6 (to)]
-    singles: Any  # float32[nodes, 6, CODE_ROOM], by state and code; an MP has 16 pairs of bases, and SILENT all `one`
+    singles: Any  # float32[nodes, 6, CODE_ROOM], by state and code; for an MP, its 16 scores of two plain bases
     pairs: Any  # float32[1 + MATP nodes, CODES, CODES]
     begins: Any  # float32[nodes]: of starting a hit at the node's first state
     ends: Any  # float32[nodes, 2]: of SILENT's and MAIN's local end
@@ -59,8 +67,8 @@ class Workspace(NamedTuple):
     root: Any  # [tiles, window + 1, TILE]: the result
     decks: Any  # [rows, at least columns + MARGIN]
     planes: Any  # [4, window + 2 + twice the nodes of a chain, ROW]: a_v of one node's split states
-    inserts: Any  # [2, ROW]: a_v of its inserts, in one row
-    by_place: Any  # [6, window + TILE + 2 * WIDE]: e_v by column
+    near: Any  # [NEAR_SIZE]: what each row of that node needs
+    by_start: Any  # [6, window + TILE + 2 * WIDE]: e_v of the states that emit on the left
     by_length: Any  # [2, window + LANES]: end_v(d)
     carried: Any  # [3 * rows of all the nodes of a chain]: what states that emit on the right hand to the next tile
     sheared: Any  # [2, window + 2 * WIDE, WIDE]: a bifurcation's right branch and its result, by start

@@ -18,8 +18,10 @@ from typing import Any
 import numpy as np
 
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, ROOT
+from cmkit.kernels.runtime.byte_vector import prefetch
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
 from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, load, set_float_mode, splat, store
+from cmkit.kernels.runtime.wide import WIDE
 from cmkit.kernels.scan.bifurcation import bifurcate
 from cmkit.kernels.scan.layout import (
     DECK,
@@ -39,10 +41,17 @@ from cmkit.kernels.scan.layout import (
 from cmkit.kernels.scan.nodes import run_node, set_rows
 from cmkit.kernels.scan.semirings import Semiring, better, times
 
+#: The rows of a deck are too far apart for the processor to foresee them, so they are fetched this many early.
+_AHEAD = 8
+
 
 @helper
 def _copy_rows(target: np.ndarray, to: int, to_step: int, source: np.ndarray, at: int, step: int, count: int) -> None:
     for row in range(count):
+        later = min(row + _AHEAD, count - 1)
+        for j in range(0, TILE, WIDE):
+            prefetch(target, to + later * to_step + j)
+            prefetch(source, at + later * step + j)
         for j in range(0, TILE, LANES):
             store(target, to + row * to_step + j, load(source, at + row * step + j))
 
