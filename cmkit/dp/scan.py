@@ -30,7 +30,7 @@ _CEILING_BITS = 120.0
 #: In random sequence, odds above this owe nothing to the floor.
 LEAST_SURE_BITS = FLOOR_BITS + 15
 #: A chunk repeats the last window of the one before it, so it is many windows long if its decks fit in this.
-_CHUNK_WINDOWS, _CHUNK_BYTES = 24, 32 * 2**20
+_CHUNK_WINDOWS, _CHUNK_BYTES = 48, 32 * 2**20
 _TWELFTHS = np.rint(SHARES * TWELFTHS).astype(np.int32)
 _own = threading.local()
 
@@ -60,7 +60,7 @@ class Scan:
         tops = among(self.tables.nodes[:, TYPE], (ROOT, BEGL, BEGR)).nonzero()[0]
         self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
         self._chain_nodes = int(np.add.reduceat(np.ones(len(self.tables.nodes)), tops).max())
-        affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
+        affordable = _CHUNK_BYTES // (4 * self._deck_rows)
         self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))
 
     def memory_bytes(self, columns: int | None = None) -> int:
@@ -108,11 +108,12 @@ class Scan:
         window = self.window
         return [
             (columns // TILE, window + 1, TILE),
+            (columns // TILE,),
             (self._deck_rows, columns + MARGIN),
             (4, window + 2 + 2 * self._chain_nodes, ROW),
             (NEAR_SIZE,),
             (6, _whole_tiles(window) + TILE + 2 * WIDE),
-            (2, window + LANES),
+            (window + LANES,),
             (3 * self._chain_rows,),
             (2, window + 2 * WIDE, WIDE),
         ]
@@ -142,7 +143,9 @@ class Scan:
         room = 4 * columns
         while True:
             found = np.empty((room, 4))
-            room = list_candidates(work.root, is_odds, limits, counts, self._null3, least_bits, trusted_bits, found)
+            room = list_candidates(
+                work.root, work.is_entered, is_odds, limits, counts, self._null3, least_bits, trusted_bits, found
+            )
             if room <= len(found):
                 return found[:room].copy()
 

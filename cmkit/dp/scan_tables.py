@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmkit.kernels.arrays import Floats, Indices, NDArray
-from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATP, ML, MP, MR, ROOT, B
+from cmkit.kernels.codes import BEGL, BEGR, BIF, END, IL, IR, MATL, MATP, MATR, ML, MP, MR, ROOT, B
 from cmkit.kernels.scan import layout
 from cmkit.kernels.scan.semirings import NO_BITS, Odds, ReducedOdds, Semiring
 from cmkit.model.cm import Parameters
@@ -12,7 +12,8 @@ from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree, among
 
 #: For each state, the least and the greatest number of residues that its subtree may emit.
 Bands = tuple[Indices, Indices]
-#: Where odds could underflow, no state falls below this many bits, which makes every score an upper bound.
+#: Where odds could underflow, no match or start state falls below this many bits, which makes every score an upper
+#: bound.
 FLOOR_BITS = -100.0
 #: Dividing by a smaller transition would use up too much of the range of float32.
 _LEAST_DIVISOR = 2.0**-16
@@ -38,17 +39,16 @@ def lay_out_nodes(tree: Tree, window: int, bands: Bands | None) -> Indices:
     rights = (tree.node_type == BEGR).nonzero()[0]
     nodes[tree.node_parent[rights], layout.RIGHT] = rights
 
-    # All bifurcations share the first deck. Those of start nodes form a stack, since a BIF uses up the last two.
-    rows = greatest + 1 - least + 2 * layout.SPARE_ROWS
-    forks = tree.node_type == BIF
-    nodes[forks, layout.DECK] = -least[forks]
-    tops = [int(rows[forks].max(initial=0))]
-    for node in among(tree.node_type, (BIF, BEGL, BEGR)).nonzero()[0][::-1]:
-        if forks[node]:
-            del tops[-2:]
-        else:
-            nodes[node, layout.DECK] = tops[-1] + layout.SPARE_ROWS - least[node]
-            tops.append(tops[-1] + rows[node])
+    # A deck takes the first free rows. Those of two branches are free once the chain above them is done.
+    taken: list[tuple[int, int]] = []
+    for node in among(tree.node_type, (BEGL, BEGR)).nonzero()[0][::-1].tolist():
+        first, rows = 0, int(greatest[node] + 1 - least[node]) + 2 * layout.SPARE_ROWS
+        for start, end in sorted(taken):
+            first = first if first + rows <= start else max(first, end)
+        nodes[node, layout.DECK] = first + layout.SPARE_ROWS - least[node]
+        if tree.node_type[node + among(tree.node_type[node:], (BIF, END)).argmax()] == BIF:
+            del taken[-2:]
+        taken.append((first, first + rows))
     return nodes
 
 
@@ -89,8 +89,6 @@ def make_tables(
     moving = np.zeros((tree.node_count, 6, 6))
     state, nth = np.nonzero((np.arange(6) < tree.child_count[:, None]) & (tree.state_type != B)[:, None])
     moving[node[state], slot[state], slot[tree.first_child[state] + nth]] = transitions[state, nth]
-    ending = np.zeros((tree.node_count, 2))
-    ending[np.arange(tree.node_count), slot[tree.node_state]] = ends[tree.node_state]
     beginning = begins[tree.node_state]
     beginning[0] = not local
 
@@ -116,7 +114,7 @@ def make_tables(
         singles=in_ring(singles),
         pairs=in_ring(pairs),
         begins=in_ring(to_bits(beginning)),
-        ends=in_ring(to_bits(ending)),
+        ends=in_ring(to_bits(ends[tree.node_state])),
         end_loops=in_ring(loops),
         floor=floor,
         one=one,
@@ -143,13 +141,13 @@ def _reduced(tables: layout.ScanTables) -> layout.ScanTables | None:
     emitting = np.where(is_used, scales, 0)
     pairs = tables.pairs.copy()
     pairs[1:] *= emitting[kinds == MATP, layout.MAIN, None, None]
-    is_silent = among(kinds, (ROOT, BIF))
+    is_silent = ~among(kinds, (MATP, MATL, MATR))
     changed = {
         "transitions": moving / scales[:, :, None],
         "singles": tables.singles * emitting[:, :, None],
         "pairs": pairs,
         "begins": tables.begins * np.where(is_silent, scales[:, layout.SILENT], 1),
-        "ends": tables.ends / scales[:, :2],
+        "ends": tables.ends / np.where(is_silent, scales[:, layout.SILENT], scales[:, layout.MAIN]),
     }
     return tables._replace(**{name: odds.astype(np.float32) for name, odds in changed.items()})
 

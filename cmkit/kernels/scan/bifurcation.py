@@ -1,4 +1,4 @@
-"""A bifurcation's deck, from those of its branches.
+"""A bifurcation's cells, from the decks of its branches.
 
 By start and end, it is the product of two matrices. So for each vector of ends, the right branch is sheared into rows
 of one start, which single cells of the left branch multiply.
@@ -12,7 +12,7 @@ from cmkit.kernels.runtime.byte_vector import prefetch
 from cmkit.kernels.runtime.jit import inline
 from cmkit.kernels.runtime.vector import load_every, peek, store
 from cmkit.kernels.runtime.wide import WIDE, load_wide, splat_wide
-from cmkit.kernels.scan.layout import DECK, GREATEST, LANES, LEAST, RIGHT, SPARE_ROWS, TILE, Workspace, set_all
+from cmkit.kernels.scan.layout import DECK, GREATEST, LANES, LEAST, RIGHT, ROW, TILE, Workspace
 from cmkit.kernels.scan.semirings import Semiring, gather
 
 #: The starts whose sums stay in registers.
@@ -68,26 +68,20 @@ def _prefetch_rows(decks: np.ndarray, nodes: np.ndarray, node: int, d: int, j: i
 
 
 @inline
-def bifurcate(semiring: Semiring, nodes: np.ndarray, node: int, reach: np.ndarray, work: Workspace) -> None:
+def bifurcate(semiring: Semiring, nodes: np.ndarray, node: int, tile: int, greatest: int, work: Workspace) -> None:
+    """Set the first plane, whose origin is 0, to a BIF's cells in one tile."""
     decks, sheared = work.decks, work.sheared
     left, right, stride, least = node + 1, nodes[node, RIGHT], decks.shape[1], nodes[node, LEAST]
-    for branch in (left, right):
-        before = (nodes[branch, DECK] + nodes[branch, LEAST]) * stride
-        after = (nodes[branch, DECK] + nodes[branch, GREATEST] + 1) * stride
-        set_all(decks, before - SPARE_ROWS * stride, before, semiring.zero)
-        set_all(decks, after, after + SPARE_ROWS * stride, semiring.zero)
     # Sheared rows are named by the length in their first lane, which starts below 0.
-    rights, sums, first = WIDE * WIDE, (sheared.shape[1] + WIDE) * WIDE, nodes[right, LEAST] + 1 - WIDE
-    for j in range(0, len(reach) * TILE, WIDE):
-        greatest = min(nodes[node, GREATEST], reach[j // TILE])
-        last = min(nodes[right, GREATEST], greatest)
+    rights, sums = WIDE * WIDE, (sheared.shape[1] + WIDE) * WIDE
+    first, last = nodes[right, LEAST] + 1 - WIDE, min(nodes[right, GREATEST], greatest)
+    for j in range(tile * TILE, (tile + 1) * TILE, WIDE):
         at = (nodes[right, DECK] + first) * stride + j
         _shear(sheared, rights + first * WIDE, WIDE, decks, at, stride, 1, last + 1 - first)
         for d in range(least + 1 - WIDE, greatest + 1, _STARTS):
             k_least, k_greatest = max(first, d - nodes[left, GREATEST]), min(last, d + _STARTS - 1 - nodes[left, LEAST])
-            for own in (node, left, right):
+            for own in (left, right):
                 _prefetch_rows(decks, nodes, own, d, j + WIDE)
             at_left = (nodes[left, DECK] + d - k_least) * stride + j - k_least
             _multiply(semiring, work, sums + d * WIDE, at_left, rights + k_least * WIDE, k_greatest + 1 - k_least)
-        to = (nodes[node, DECK] + least) * stride + j
-        _shear(decks, to, stride, sheared, sums + least * WIDE, WIDE, -1, greatest + 1 - least)
+        _shear(work.planes, least * ROW + j % TILE, ROW, sheared, sums + least * WIDE, WIDE, -1, greatest + 1 - least)

@@ -31,6 +31,7 @@ def _null3_bits(counts: np.ndarray, start: int, end: int, null3: tuple[Any, Any,
 @lean_kernel
 def list_candidates(
     root: np.ndarray,
+    is_entered: np.ndarray,
     is_odds: bool,
     limits: np.ndarray,
     counts: np.ndarray,
@@ -45,7 +46,7 @@ def list_candidates(
     reaches `trusted_bits` or is no number, the longest that may be a hit is listed too, with a score of infinity.
     The number may exceed the room in `found`, which then holds the first of them.
 
-    root: float32[tiles, window + 1, TILE], from `fill`; limits: int64[columns], the greatest length that may end at
+    root and is_entered: from `fill`; limits: int64[columns], the greatest length that may end at
     each; counts: int32[columns, 4], the bases before each; null3: (float64 c/12 log2(c/12) by count c, the null's log2
     frequencies, log2 omega); found: float64[room, 4], in columns.
     """
@@ -55,7 +56,7 @@ def list_candidates(
     count, bar = 0, splat(np.float32(least))
     for first in range(0, len(limits), LANES):
         tile, column, longest, all_below = first // TILE, first % TILE, 0, 2**LANES - 1
-        for j in range(first, first + LANES):
+        for j in range(first, first + LANES if is_entered[tile] else first):
             longest = max(longest, limits[j])
         for d in range(1, longest + 1):
             all_below &= greater_lanes(bar, load(root, (tile * root.shape[1] + d) * TILE + column))

@@ -32,8 +32,8 @@ INSERT = INSERT_L
 LEFT_INSERTS, RIGHT_INSERTS, BY_END = WIDE, ROW + WIDE, 2 * ROW
 PAIR_SCORES = BY_END + 6 * TILE
 LINKS = PAIR_SCORES + WIDE
-ENDINGS = LINKS + 40
-NEAR_SIZE = ENDINGS + LANES
+ENDING = LINKS + 40
+NEAR_SIZE = ENDING + LANES
 
 
 class ScanTables(NamedTuple):
@@ -44,7 +44,7 @@ class ScanTables(NamedTuple):
     singles: Any  # float32[nodes, 6, CODE_ROOM], by state and code; for an MP, its 16 scores of two plain bases
     pairs: Any  # float32[1 + MATP nodes, CODES, CODES]
     begins: Any  # float32[nodes]: of starting a hit at the node's first state
-    ends: Any  # float32[nodes, 2]: of SILENT's and MAIN's local end
+    ends: Any  # float32[nodes]: of its local end
     end_loops: Any  # float32[window + LANES]: of d residues in a local end
     floor: Any  # float32: the least that `end_v(d)` can be
     one: Any  # float32: the score of a certainty
@@ -65,11 +65,12 @@ class Workspace(NamedTuple):
     """Arrays of float32 that `fill` overwrites."""
 
     root: Any  # [tiles, window + 1, TILE]: the result
+    is_entered: Any  # [tiles]: other than 0 where `root` is filled
     decks: Any  # [rows, at least columns + MARGIN]
     planes: Any  # [4, window + 2 + twice the nodes of a chain, ROW]: a_v of one node's split states
     near: Any  # [NEAR_SIZE]: what each row of that node needs
     by_start: Any  # [6, window + TILE + 2 * WIDE]: e_v of the states that emit on the left
-    by_length: Any  # [2, window + LANES]: end_v(d)
+    by_length: Any  # [window + LANES]: end_v(d)
     carried: Any  # [3 * rows of all the nodes of a chain]: what states that emit on the right hand to the next tile
     sheared: Any  # [2, window + 2 * WIDE, WIDE]: a bifurcation's right branch and its result, by start
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from cmkit.kernels.codes import MATP, MATR, ROOT
+from cmkit.kernels.codes import BEGL, BEGR, MATP, MATR, ROOT
 from cmkit.kernels.runtime.jit import helper, inline
-from cmkit.kernels.runtime.vector import greater_lanes, load, peek, poke, splat, store
+from cmkit.kernels.runtime.vector import load, peek, poke, splat, store
 from cmkit.kernels.runtime.wide import WIDE, halves, load_wide, splat_wide
 from cmkit.kernels.scan.layout import (
     BY_END,
     CODE_ROOM,
     CODES,
-    ENDINGS,
+    ENDING,
     GREATEST,
     INSERT,
     INSERT_L,
@@ -89,13 +89,8 @@ def _links(work: Workspace, to: int) -> Any:
 
 
 @inline
-def _endings(work: Workspace, d: int) -> Any:
-    return peek(work.by_length, d), peek(work.by_length, work.by_length.shape[1] + d)
-
-
-@inline
-def _start(semiring: Semiring, endings: Any, links: Any, main: Any) -> Any:
-    """Each state's transition to the match state below, and its local end."""
+def _start(semiring: Semiring, ending: float, links: Any, main: Any) -> Any:
+    """Each state's transition to the match state below, and MAIN's local end."""
     totals = main, main, main, main, main, main
     if not is_reduced(semiring):
         totals = (
@@ -106,8 +101,7 @@ def _start(semiring: Semiring, endings: Any, links: Any, main: Any) -> Any:
             times(semiring, splat_wide(links[4]), main),
             times(semiring, splat_wide(links[5]), main),
         )
-    silent = plus(semiring, totals[SILENT], splat_wide(endings[SILENT]))
-    return (silent, plus(semiring, totals[MAIN], splat_wide(endings[MAIN]))) + totals[2:]
+    return (totals[SILENT], plus(semiring, totals[MAIN], splat_wide(ending))) + totals[2:]
 
 
 @inline
@@ -125,11 +119,11 @@ def _add(semiring: Semiring, totals: Any, links: Any, scores: Any) -> Any:
 
 @inline
 def _onward(
-    semiring: Semiring, work: Workspace, origins: Any, cell: int, endings: Any, to_silent: Any, above_pair: bool
+    semiring: Semiring, work: Workspace, origins: Any, cell: int, ending: float, to_silent: Any, above_pair: bool
 ) -> Any:
     """Each state's u in a vector of cells, but for the transitions to inserts."""
     planes = work.planes
-    totals = _start(semiring, endings, _links(work, MAIN), load_wide(planes, origins[MAIN] + cell))
+    totals = _start(semiring, ending, _links(work, MAIN), load_wide(planes, origins[MAIN] + cell))
     totals = _add(semiring, totals, to_silent, load_wide(planes, origins[SILENT] + cell))
     if above_pair:
         totals = _add(semiring, totals, _links(work, LONE_L), load_wide(planes, origins[LONE_L] + cell))
@@ -138,7 +132,7 @@ def _onward(
 
 
 @inline
-def _raised(semiring: Semiring, peak: Any, scores: Any) -> Any:
+def raised(semiring: Semiring, peak: Any, scores: Any) -> Any:
     """The greatest scores so far are kept in a narrow vector, to spare a register."""
     low, high = halves(scores)
     return better(semiring, peak, better(semiring, low, high))
@@ -159,12 +153,12 @@ def _run_left(semiring: Semiring, work: Workspace, origins: Any, lengths: Any, a
         insert, d = splat_wide(semiring.zero), least
         while d <= greatest:
             cell, start = d * ROW + j, greatest - d + j
-            u = _onward(semiring, work, origins, cell, _endings(work, d), to_silent, above_pair)
+            u = _onward(semiring, work, origins, cell, peek(work.by_length, d), to_silent, above_pair)
             u = _add(semiring, u, to_insert, insert)
             main, insert = _emit_left(semiring, work, MAIN, start, u), _emit_left(semiring, work, INSERT, start, u)
             store(planes, origins[SILENT] + cell, u[SILENT])
             store(planes, mains + cell, main)
-            peak, d = _raised(semiring, peak, main), d + 1
+            peak, d = raised(semiring, peak, main), d + 1
     return peak
 
 
@@ -175,13 +169,13 @@ def _run_right(semiring: Semiring, work: Workspace, origins: Any, lengths: Any, 
     to_silent, to_insert, mains = _links(work, SILENT), _links(work, INSERT), _aligned(origins[MAIN], above_pair)
     for d in range(least, greatest + 1):
         for j in range(TILE - WIDE, -1, -WIDE):
-            u = _onward(semiring, work, origins, d * ROW + j, _endings(work, d), to_silent, above_pair)
+            u = _onward(semiring, work, origins, d * ROW + j, peek(work.by_length, d), to_silent, above_pair)
             u = _add(semiring, u, to_insert, load_wide(work.near, RIGHT_INSERTS + j - 1))
             main = _emit_right(semiring, work, MAIN, j, u)
             store(work.near, RIGHT_INSERTS + j, _emit_right(semiring, work, INSERT, j, u))
             store(planes, origins[SILENT] + d * ROW + j, u[SILENT])
             store(planes, mains + d * ROW + j, main)
-            peak = _raised(semiring, peak, main)
+            peak = raised(semiring, peak, main)
         peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
         _hand_on(planes, mains + d * ROW, work.carried, carry + 3 * d)
         _hand_on(work.near, RIGHT_INSERTS, work.carried, carry + 3 * d + 1)
@@ -205,12 +199,11 @@ def _run_pair(
     first, is_plain = chunk.origin + tile * TILE, chunk.is_plain[tile]
     mains, rights = _aligned(origins[MAIN], above_pair), _aligned(origins[LONE_R], above_pair)
     for d in range(least, greatest + 1):
-        near[ENDINGS + SILENT], near[ENDINGS + MAIN] = _endings(work, d)
+        near[ENDING] = peek(work.by_length, d)
         j = TILE - WIDE
         while j >= 0:
             cell, start = d * ROW + j, greatest - d + j
-            endings = peek(near, ENDINGS + SILENT), peek(near, ENDINGS + MAIN)
-            u = _onward(semiring, work, origins, cell, endings, _links(work, SILENT), above_pair)
+            u = _onward(semiring, work, origins, cell, peek(near, ENDING), _links(work, SILENT), above_pair)
             u = _add(semiring, u, _links(work, INSERT_R), load_wide(near, RIGHT_INSERTS + j - 1))
             store(near, RIGHT_INSERTS + j, _emit_right(semiring, work, INSERT_R, j, u))
             u = _add(semiring, u, _links(work, INSERT_L), load_wide(near, LEFT_INSERTS + j))
@@ -221,7 +214,7 @@ def _run_pair(
             both = load_wide(chunk.keys, first + j - d - 1) + load_wide(chunk.codes, first + j)
             main = times(semiring, u[MAIN], pick(near, PAIR_SCORES, both))
             store(planes, mains + cell, main)
-            peak, j = _raised(semiring, peak, main), j - WIDE
+            peak, j = raised(semiring, peak, main), j - WIDE
         if not is_plain:
             _score_pairs(semiring, pairs, chunk.codes, work, first, mains + d * ROW, d)
         peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
@@ -250,6 +243,11 @@ def _hand_on(array: np.ndarray, row: int, carried: np.ndarray, at: int) -> None:
 
 
 @inline
+def _is_start(kind: int) -> bool:
+    return kind == BEGL or kind == BEGR or kind == ROOT
+
+
+@inline
 def _prepare(
     semiring: Semiring, tables: ScanTables, chunk: ScanChunk, work: Workspace, node: int, tile: int, lengths: Any
 ) -> None:
@@ -268,10 +266,9 @@ def _prepare(
     store(near, PAIR_SCORES, load_wide(singles, (node * 6 + MAIN) * CODE_ROOM) if is_plain else splat_wide(tables.one))
     for link in range(36):
         poke(near, LINKS + link, peek(tables.transitions, 36 * node + link))
-    for state in (SILENT, MAIN):
-        for d in range(least, greatest + 1, LANES):
-            ending = times(semiring, splat(tables.ends[node, state]), load(tables.end_loops, d))
-            store(work.by_length, state * work.by_length.shape[1] + d, better(semiring, ending, splat(tables.floor)))
+    for d in range(least, greatest + 1, LANES):
+        scores = times(semiring, splat(tables.ends[node]), load(tables.end_loops, d))
+        store(work.by_length, d, better(semiring, scores, splat(tables.floor)))
     set_all(near, 0, BY_END, semiring.zero)
 
 
@@ -285,10 +282,10 @@ def run_node(
     tile: int,
     origins: Any,
     carry: int,
-) -> tuple[Any, bool]:
-    """The new origins, and whether a hit that begins at MAIN may reach `chunk.least`.
+) -> tuple[Any, Any]:
+    """The new origins, and MAIN's greatest scores.
 
-    A start node is run as a MATL or MATP that can only delete.
+    A start node is run as a MATL or MATP that can only delete, and then gets its local end.
     """
     nodes, planes, zero = tables.nodes, work.planes, semiring.zero
     least, greatest = lengths = nodes[node, LEAST], min(nodes[node, GREATEST], chunk.reach[tile])
@@ -322,8 +319,10 @@ def run_node(
         peak = _run_left(semiring, work, origins, lengths, True)
     else:
         peak = _run_left(semiring, work, origins, lengths, False)
+    for d in range(least, greatest + 1 if _is_start(kind) else 0):
+        ending = splat_wide(peek(work.by_length, d))
+        for at in range(silent + d * ROW, silent + d * ROW + TILE, WIDE):
+            store(planes, at, plus(semiring, load_wide(planes, at), ending))
     main -= (1 + is_paired) * ROW + (is_paired or kind == MATR)
     set_rows(planes, main, least, least + 1 + is_paired, zero)
-    best = times(semiring, splat(tables.begins[node]), peak)
-    is_low = greater_lanes(splat(chunk.least), best) == 2**LANES - 1 and (chunk.is_plain[tile] or not is_paired)
-    return (silent, main, lone_l, lone_r), not is_low
+    return (silent, main, lone_l, lone_r), peak
