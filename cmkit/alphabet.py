@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from cmkit.kernels.arrays import NDArray
-
-Codes = NDArray[np.uint8]
+from cmkit.kernels.arrays import Codes as Codes
 
 LETTERS = "ACGU-RYMKSWHBVDN*~"
 GAP, ANY, STOP, MISSING = 4, 15, 16, 17

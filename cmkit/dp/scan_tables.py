@@ -67,7 +67,7 @@ def operations_per_residue(nodes: Indices, is_reduced: bool = False) -> int:
     """The multiplications and multiply-adds of a scan, counted for one lane. `is_reduced` is for `ReducedOdds`."""
     kinds, widths = nodes[:, layout.TYPE], band_widths(nodes)
     children = np.where(np.append(kinds[1:], BIF) == MATP, 4, 2)
-    paired, single = (6 * (children + 1) + 2, 3 * children + 1) if is_reduced else (6 * children + 17, 3 * children + 6)
+    paired, single = (5 * children + 10, 2 * children + 3) if is_reduced else (6 * children + 17, 3 * children + 6)
     per_row = np.where(among(kinds, (MATP, ROOT)), paired, single)
     total = int((per_row * widths)[(kinds != BIF) & (nodes[:, layout.GREATEST] > 0)].sum())
     for node in (kinds == BIF).nonzero()[0]:
@@ -126,28 +126,36 @@ def make_tables(
 def _reduced(tables: layout.ScanTables) -> layout.ScanTables | None:
     """The same odds for `ReducedOdds`, if the model allows."""
     kinds, moving = tables.nodes[:, layout.TYPE], tables.transitions.astype(np.float64)
-    is_used, to_main = moving.any(axis=2), moving[:, :, layout.MAIN]
-    is_above_main = ~among(np.roll(kinds, -1), (BIF, END, ROOT))[:, None]
-    inserts = tables.singles[:, layout.INSERT_L :, : layout.CODES]
-    if (to_main[is_used & is_above_main] < _LEAST_DIVISOR).any() or abs(inserts - 1).max() > 1e-6:
-        return None
+    lone, inserts, below = (
+        slice(layout.LONE_L, layout.INSERT_L),
+        slice(layout.INSERT_L, None),
+        np.roll(kinds, -1)[:, None],
+    )
+    is_used = moving.any(axis=2)
     # A state's true odds are its scale times those that are stored.
-    scales = np.where(is_used & is_above_main, to_main, 1)
+    scales = np.where(is_used & among(below, (MATP, MATL, MATR)), moving[:, :, layout.MAIN], 1)
+    to_lone = np.where(is_used[:, :1] & (below == MATP), moving[:, layout.SILENT, lone], 1)
+    is_flat = abs(tables.singles[:, inserts, : layout.CODES] - 1).max() < 1e-6
+    if min(scales.min(), to_lone.min()) < _LEAST_DIVISOR or not is_flat:
+        return None
+    silent = scales[:, layout.SILENT]
     for node in (kinds == BIF).nonzero()[0]:
-        scales[node, layout.SILENT] = scales[[node + 1, tables.nodes[node, layout.RIGHT]], layout.SILENT].prod()
-    moving[:-1, :, layout.SILENT] *= scales[1:, layout.SILENT, None]
-    moving[:, :, layout.INSERT_L :] *= scales[:, None, layout.INSERT_L :]
+        silent[node] = silent[node + 1] * silent[tables.nodes[node, layout.RIGHT]]
+    to_lone /= silent[:, None]
+    moving[:-1, :, layout.SILENT] *= silent[1:, None]
+    moving[:, :, lone] /= to_lone[:, None]
+    moving[:, :, inserts] *= scales[:, None, inserts]
     # A match state takes its scale back with what it emits. One that is never left stays impossible.
     emitting = np.where(is_used, scales, 0)
-    pairs = tables.pairs.copy()
+    emitting[1:, lone] *= to_lone[:-1]
+    pairs, is_match = tables.pairs.copy(), among(kinds, (MATP, MATL, MATR))
     pairs[1:] *= emitting[kinds == MATP, layout.MAIN, None, None]
-    is_silent = ~among(kinds, (MATP, MATL, MATR))
     changed = {
         "transitions": moving / scales[:, :, None],
         "singles": tables.singles * emitting[:, :, None],
         "pairs": pairs,
-        "begins": tables.begins * np.where(is_silent, scales[:, layout.SILENT], 1),
-        "ends": tables.ends / np.where(is_silent, scales[:, layout.SILENT], scales[:, layout.MAIN]),
+        "begins": tables.begins * np.where(is_match, 1, silent),
+        "ends": tables.ends / np.where(is_match, scales[:, layout.MAIN], silent),
     }
     return tables._replace(**{name: odds.astype(np.float32) for name, odds in changed.items()})
 

@@ -19,6 +19,7 @@ from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.tables import LEAST, fill_ends, fill_forward_table, fill_gapped_table
 from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Tail
+from cmkit.model.scores import mean_bits
 
 #: For a run of `forward` that needs no inner cells.
 NO_TAPS = np.empty(0, dtype=np.int64)
@@ -41,7 +42,7 @@ class Profile:
         self.hmm = hmm
         self.length = hmm.length
         #: [length, 18]: match scores by residue code. Inserts score 0.
-        self.match_bits = np.log2(np.maximum(hmm.match[1:], LEAST) * 4) @ SHARES.T
+        self.match_bits = residue_bits(hmm.match[1:])
         #: [length + 1, 7]: the transitions out of node k, and so into column k.
         self.transitions = np.minimum(np.maximum(hmm.transitions, LEAST, order="C"), 1.0)
         self._forward_tables: dict[tuple[AlignmentMode, bool], NDArray[np.float32]] = {}
@@ -131,6 +132,11 @@ class Profile:
         table = np.zeros((self.length, forward.WIDTH), dtype=np.float32)
         fill_forward_table(self.match_odds, self.transitions, *ends, backwards, loop, table)
         return table
+
+
+def residue_bits(emissions: Floats) -> Floats:
+    """[..., 4] probabilities to scores by residue code, against the uniform null of every filter."""
+    return mean_bits(np.maximum(emissions, LEAST) * 4, SHARES)
 
 
 def _to_units(bits: Floats) -> NDArray[np.int8]:

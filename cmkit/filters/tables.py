@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from cmkit.alphabet import SHARES
 from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
-from cmkit.filters.profile import Profile
+from cmkit.filters.profile import Profile, residue_bits
 from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.codes import MATP
-from cmkit.kernels.hmm.tables import LEAST, list_stems
+from cmkit.kernels.hmm.tables import list_stems
 from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Model
 
@@ -50,4 +49,4 @@ class FilterTables:
 
     @cached_property
     def composition_odds(self) -> Floats:
-        return np.exp2(SHARES @ np.log2(np.maximum(self.profile.hmm.composition, LEAST) * 4))
+        return np.exp2(residue_bits(self.profile.hmm.composition))

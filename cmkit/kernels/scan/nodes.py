@@ -118,6 +118,12 @@ def _add(semiring: Semiring, totals: Any, links: Any, scores: Any) -> Any:
 
 
 @inline
+def _add_lone(semiring: Semiring, totals: Any, links: Any, scores: Any) -> Any:
+    added = _add(semiring, totals, links, scores)
+    return (plus(semiring, totals[SILENT], scores),) + added[1:] if is_reduced(semiring) else added
+
+
+@inline
 def _onward(
     semiring: Semiring, work: Workspace, origins: Any, cell: int, ending: float, to_silent: Any, above_pair: bool
 ) -> Any:
@@ -126,8 +132,8 @@ def _onward(
     totals = _start(semiring, ending, _links(work, MAIN), load_wide(planes, origins[MAIN] + cell))
     totals = _add(semiring, totals, to_silent, load_wide(planes, origins[SILENT] + cell))
     if above_pair:
-        totals = _add(semiring, totals, _links(work, LONE_L), load_wide(planes, origins[LONE_L] + cell))
-        totals = _add(semiring, totals, _links(work, LONE_R), load_wide(planes, origins[LONE_R] + cell))
+        totals = _add_lone(semiring, totals, _links(work, LONE_L), load_wide(planes, origins[LONE_L] + cell))
+        totals = _add_lone(semiring, totals, _links(work, LONE_R), load_wide(planes, origins[LONE_R] + cell))
     return totals
 
 

@@ -23,9 +23,10 @@ class Odds(NamedTuple):
 
 
 class ReducedOdds(Odds):
-    """`Odds` in a quarter fewer operations, for a model whose inserts score nothing and whose matches are all open.
+    """`Odds` in a third fewer operations, for a model whose inserts score nothing and whose matches are all open.
 
-    Each state's odds are divided by its transition to the match state below, so that this transition is 1.
+    The odds are scaled so that every transition to the match state below is 1, and so are those of a silent state to
+    the ML and MR of a pair.
     """
 
 

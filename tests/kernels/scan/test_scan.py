@@ -52,7 +52,8 @@ def with_flat_inserts(model):
 def test_each_end_lists_its_rising_scores(seed, local, semiring):
     rng = np.random.default_rng(seed)
     model, window = cm_reference.random_model(STRUCTURES[seed], rng), 27
-    model = with_flat_inserts(model) if isinstance(semiring, ReducedOdds) else model
+    if isinstance(semiring, ReducedOdds):
+        model = with_flat_inserts(cm_reference.random_model(STRUCTURES[seed], rng, zeros=0.0))
     codes = rng.integers(4, size=130, dtype=np.uint8)
     codes[[118, 120, 121]] = 15, 5, 12
     expected = cm_reference.root_scores(model, codes, local, use_cyk=isinstance(semiring, BestBits), best_entry=True)[0]
