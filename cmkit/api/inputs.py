@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from cmkit.api.objects import header_of, is_alignment, is_folded, is_record, to_alignment, wrong_type
 from cmkit.chunks import Chunk, join_chunks
 from cmkit.errors import InputError
-from cmkit.formats.alignments.files import only_alignment, read_alignments, read_family
 from cmkit.formats.io.sink import check_output
 from cmkit.formats.io.source import FilePath, name_of
 from cmkit.formats.models.files import read_models, read_queries
@@ -124,12 +123,16 @@ def _parts_of(item: Any) -> Parts:
 
 
 def as_alignments(given: Alignments, *, check_structure: bool = True) -> Iterator[Alignment]:
+    from cmkit.formats.alignments.files import read_alignments
+
     for item in items_of(given):
         yield from read_alignments(item, check_structure=check_structure) if _is_path(item) else [to_alignment(item)]
 
 
 def as_family(given: Sequences | Alignments) -> Alignment | list[Sequence]:
     """One alignment, or unaligned sequences. Several files give their sequences."""
+    from cmkit.formats.alignments.files import only_alignment, read_family
+
     items = list(items_of(given))
     if len(items) == 1 and _is_path(items[0]):
         return read_family(items[0])

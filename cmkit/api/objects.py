@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from cmkit.errors import InputError
-from cmkit.formats.alignments.rows import Line, check_widths
 from cmkit.formats.sequences.residues import Header, to_row
 from cmkit.names import distinct_names
 from cmkit.sequences import Alignment, Sequence
@@ -61,6 +60,8 @@ def header_of(record: Any) -> Header:
 
 def to_alignment(item: Any) -> Alignment:
     """An alignment that can be written and read again: names and tags of one word, and lines of one width."""
+    from cmkit.formats.alignments.rows import Line, check_widths
+
     if is_folded(item):
         item = Alignment([item.sequence.name], [item.sequence.residues], column_notes={"SS_cons": item.structure})
     if not is_alignment(item):

@@ -12,6 +12,7 @@ def _shorten_start_up() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
     quick_import.install()
+    quick_import.import_click()
 
 
 def main() -> None:

@@ -1,17 +1,20 @@
-"""A short way to the bytecode of the two hundred modules that a small job imports.
+"""Shorter ways to import the three hundred modules of a small job, which take most of its time.
 
-Python's own finder is general, and takes a tenth of such a job. Whatever is at all unusual is left to it.
+Python's own finder is general and slow. Whatever is at all unusual is left to it.
 """
 
 import marshal
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import MAGIC_NUMBER
 from types import CodeType, ModuleType
 
-_PACKAGES = ("cmkit.", "numpy.", "click.")
+_PACKAGES = ("cmkit.", "numpy.", "click.", "json.", "ctypes.")
+_STANDARD_LIBRARY = [os.path.dirname(contextmanager.__code__.co_filename)]
 _SUFFIX = f".{sys.implementation.cache_tag}.pyc"
 
 
@@ -36,7 +39,9 @@ def _current_code(source: str, cached: str) -> CodeType | None:
 
 class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if not (path and name.startswith(_PACKAGES)):
+        if name in sys.stdlib_module_names and name[0] != "_" and name not in sys.builtin_module_names:
+            path = _STANDARD_LIBRARY
+        elif not (path and name.startswith(_PACKAGES)):
             return None
         own = name.rpartition(".")[2]
         for folder, stem in ((path[0], own), (f"{path[0]}/{own}", "__init__")):
@@ -57,3 +62,34 @@ class _Finder:
 def install() -> None:
     if os.name == "posix" and not (sys.flags.optimize or sys.pycache_prefix):
         sys.meta_path.insert(0, _Finder())
+
+
+class _StandIn(ModuleType):
+    def withdraw(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+
+    def __getattr__(self, name: str) -> object:
+        self.withdraw()
+        return getattr(import_module(self.__name__), name)
+
+
+@contextmanager
+def deferred(*names: str) -> Iterator[dict[str, ModuleType]]:
+    """What imports one of these modules meanwhile gets a stand-in, which imports it when it is first used."""
+    stand_ins = {name: _StandIn(name) for name in names}
+    for name, stand_in in stand_ins.items():
+        sys.modules.setdefault(name, stand_in)
+    try:
+        yield dict(stand_ins)
+    finally:
+        for stand_in in stand_ins.values():
+            stand_in.withdraw()
+
+
+def import_click() -> None:
+    """It imports `inspect` and `uuid`, and they import these for work that no command asks of them."""
+    with deferred("linecache", "tokenize", "platform") as stand_ins:
+        if sys.platform == "linux":
+            vars(stand_ins["platform"])["system"] = lambda: "Linux"
+        import_module("click")

@@ -1,42 +1,22 @@
 """Importing numpy's core alone, which is all that a small job uses. The rest follows when it is first asked for."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
 from threading import RLock
-from types import ModuleType
 from typing import Any
 
+from cmkit.cli.quick_import import deferred
+
+#: Parts of the core that add docstrings, or that it imports again when it needs them.
+_SELDOM_USED = ("_add_newdocs", "_add_newdocs_scalars", "_dtype_ctypes", "_internal")
 #: Compiled functions of the core that the package takes by way of its other parts.
 _COMPILED = ("bincount", "unpackbits")
 
 
-@contextmanager
-def _deferred(name: str) -> Iterator[None]:
-    """What imports this module meanwhile gets a stand-in, which imports it when it is first used."""
-
-    def withdraw() -> None:
-        if sys.modules.get(name) is stand_in:
-            del sys.modules[name]
-
-    def attribute(own: str) -> Any:
-        withdraw()
-        return getattr(import_module(name), own)
-
-    stand_in = ModuleType(name)
-    vars(stand_in)["__getattr__"] = attribute
-    sys.modules.setdefault(name, stand_in)
-    try:
-        yield
-    finally:
-        withdraw()
-
-
 def _core_names() -> dict[str, Any]:
     import_module("numpy._distributor_init")
-    with _deferred("pickle"), _deferred("numpy._core._add_newdocs"), _deferred("numpy._core._add_newdocs_scalars"):
+    with deferred("pickle", *(f"numpy._core.{name}" for name in _SELDOM_USED)):
         core = import_module("numpy._core")
     return {name: getattr(core, name) for name in core.__all__} | {
         name: getattr(core.multiarray, name) for name in _COMPILED

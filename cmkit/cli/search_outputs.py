@@ -10,7 +10,6 @@ from cmkit.api.search import Search
 from cmkit.cli.base import BANNER, command_line
 from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import given_options
-from cmkit.formats.alignments.files import write_alignment
 from cmkit.formats.io.sink import OutputGroup, is_standard_output, is_stream
 from cmkit.formats.reports.hit_files import HIT_FORMATS
 from cmkit.formats.reports.hit_report import Report, Style
@@ -114,6 +113,8 @@ class Outputs:
             return None
         if not hits:
             return "No hits satisfy inclusion thresholds; no alignment saved"
+        from cmkit.formats.alignments.files import write_alignment
+
         alignment = alignment_of(hits)
         if self._run.as_infernal:
             alignment.file_notes = []

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING
 
 from cmkit.errors import InputError
-from cmkit.formats.alignments.files import alignments_in
 from cmkit.formats.io.kinds import ALIGNMENTS, MODELS, Kind
 from cmkit.formats.io.source import FilePath, Source, decode_text, open_source
 from cmkit.log import logger
@@ -45,7 +44,12 @@ def _read(path: FilePath, with_alignments: bool) -> Iterator["Digest | Model | A
             yield from digests
             return
     with open_source(_or_pressed(path)) as source:
-        yield from alignments_in(source) if with_alignments and _is_family(source) else models_in(source)
+        if with_alignments and _is_family(source):
+            from cmkit.formats.alignments.files import alignments_in
+
+            yield from alignments_in(source)
+        else:
+            yield from models_in(source)
 
 
 def _is_family(source: Source) -> bool:

@@ -8,8 +8,6 @@ import numpy as np
 from cmkit.alphabet import GAP, INVALID
 from cmkit.chunks import CHUNK_LENGTH, Chunk, join_chunks
 from cmkit.errors import InputError
-from cmkit.formats.alignments.readers import parse_rows
-from cmkit.formats.alignments.rows import descriptions_of
 from cmkit.formats.io.kinds import NAMED_ROWS, PAIR_TABLES, SEQUENCES, Kind
 from cmkit.formats.io.source import FilePath, Source, open_source
 from cmkit.formats.sequences.fasta import parse_fasta
@@ -41,6 +39,8 @@ def pieces_in(source: Source) -> Iterator[Chunk]:
 
 def _parts_in(source: Source) -> Parts:
     if source.kind in NAMED_ROWS:
+        from cmkit.formats.alignments.readers import parse_rows
+
         return chain.from_iterable(map(parts_of_rows, parse_rows(source, False)))
     if source.kind in PAIR_TABLES:
         from cmkit.formats.sequences.records import parts_of_records, read_records
@@ -59,6 +59,8 @@ def _parts_in(source: Source) -> Parts:
 
 def parts_of_rows(alignment: Alignment) -> Parts:
     """Without their gaps, which in an alignment surprise nobody."""
+    from cmkit.formats.alignments.rows import descriptions_of
+
     parts = map(part_of_text, map(Header, alignment.names, descriptions_of(alignment)), alignment.rows)
     return ((header, codes.translate(None, _GAP)) for header, codes in parts)
 

@@ -2,7 +2,7 @@
 
 numba's own cache needs numba to load, misses a change in a kernel that another one calls, and trusts damaged files.
 Here each compiled kernel is one file, written atomically and named by a hash of everything that its code depends on.
-It holds a checksum, one line of JSON, and machine code. Neither numba's version nor Python's is in the name, since the
+It holds a checksum, two lines of JSON, and machine code. Neither numba's version nor Python's is in the name, since the
 code calls nothing of numba's, and of Python's only what stays the same from version to version.
 """
 
@@ -15,6 +15,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 from cmkit import kernels
@@ -33,6 +34,8 @@ INSTALLED = os.path.join(kernels.__path__[0], "compiled")
 _IMPORT = re.compile(rb"cmkit\.kernels([\w.]*)(?: import (\([^)]*|.*))?")
 _SHARED_WRITING = stat.S_IWGRP | stat.S_IWOTH
 _CHECKSUM_BYTES = 4
+#: The folder of the last kernel that was found, which most likely has the next too.
+_served: list[str] = []
 
 
 def _hash(content: bytes) -> bytes:
@@ -65,8 +68,9 @@ def _source(path: str) -> bytes:
 @cache
 def _files_of(parts: tuple[str, ...]) -> list[str]:
     """The file of a kernel module, or else those of the module that holds a name."""
-    stems = [os.path.join(root, *parts) for root in kernels.__path__]
-    return [name for stem in stems for name in (f"{stem}.py", f"{stem}{os.sep}__init__.py") if os.path.isfile(name)]
+    stems = [os.sep.join((root, *parts)) for root in kernels.__path__]
+    names = [name for stem in stems for name in (f"{stem}.py", f"{stem}{os.sep}__init__.py")]
+    return list(islice(filter(os.path.isfile, names), 1))
 
 
 @cache
@@ -89,10 +93,11 @@ def _file_digest(path: str) -> bytes:
 @cache
 def source_digest(path: str) -> str:
     """A hash of a module and of every kernel module that it imports, directly or not. Empty if it has no file."""
-    reached = [path]
+    reached, known = [path], {path}
     try:
         for module in reached:
-            reached += [other for other in imported_files(module) if other not in reached]
+            reached += (new := [other for other in imported_files(module) if other not in known])
+            known.update(new)
     except OSError:
         return ""
     return _hash(b"".join(map(_file_digest, reached))).hex()
@@ -118,11 +123,16 @@ def _cache_folders() -> Iterator[str]:
         yield os.path.join(tempfile.gettempdir(), f"cmkit-cache-{os.getuid() if os.name == 'posix' else 0}")
 
 
+@cache
+def _source_status() -> os.stat_result:
+    return os.stat(kernels.__path__[0])
+
+
 def _is_safe(status: os.stat_result, folder: str) -> bool:
     """Kernels are code, so whoever can change them must be able to change cmkit's source, or be this user."""
     if os.name != "posix":
         return True
-    source = os.stat(kernels.__path__[0])
+    source = _source_status()
     allowed = source.st_mode if folder == INSTALLED and status.st_gid == source.st_gid else 0
     return status.st_uid in (0, os.getuid(), source.st_uid) and not status.st_mode & _SHARED_WRITING & ~allowed
 
@@ -141,24 +151,29 @@ def prepare(folder: str) -> bool:
     return is_trusted(folder) and os.access(folder, os.W_OK)
 
 
-def read(path: str) -> tuple[Key, Code] | None:
-    """What a file holds, unless it is missing, damaged or open to others."""
+def _read(folder: str, name: str) -> tuple[bytes, Code] | None:
+    """A file's key, as JSON, and its code, unless it is missing, damaged or open to others."""
     try:
-        with open(path, "rb", buffering=0) as file:
-            stored = file.read() if _is_safe(os.fstat(file.fileno()), os.path.dirname(path)) else b""
+        with open(f"{folder}{os.sep}{name}", "rb", buffering=0) as file:
+            stored = file.read() if _is_safe(os.fstat(file.fileno()), folder) else b""
     except OSError:
         return None
     if len(stored) <= _CHECKSUM_BYTES or _checksum(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
         return None
-    line, _, content = stored[_CHECKSUM_BYTES:].partition(b"\n")
-    name, key, layout = json.loads(line)
-    return (Key(*key), Code(content, *layout)) if name == os.path.basename(path) else None
+    line, key, content = stored[_CHECKSUM_BYTES:].split(b"\n", 2)
+    own_name, layout = json.loads(line.decode())
+    return (key, Code(content, *layout)) if own_name == name else None
+
+
+def read(path: str) -> tuple[Key, Code] | None:
+    found = _read(*os.path.split(path))
+    return found and (Key(*json.loads(found[0])), found[1])
 
 
 def write(folder: str, key: Key, level: Level, code: Code) -> None:
     """Store code so that every user can read it, and none can see it half written."""
     name = key.file_name(level)
-    payload = json.dumps([name, key, code[1:]]).encode() + b"\n" + code.content
+    payload = f"{json.dumps([name, code[1:]])}\n{json.dumps(key)}\n".encode() + code.content
     partial = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
     try:
         with open(partial, "wb") as file:
@@ -177,9 +192,10 @@ def _places() -> Iterator[str]:
 
 def find(names: list[str]) -> Code | None:
     """The code in the first of these files that the installation has, or else a cache."""
-    for folder in filter(is_trusted, _places()):
+    for folder in chain(_served[:], filter(is_trusted, _places())):
         for name in names:
-            if found := read(os.path.join(folder, name)):
+            if found := _read(folder, name):
+                _served[:] = [folder]
                 return found[1]
     return None
 

@@ -56,19 +56,21 @@ def address_of(symbol: str) -> int | None:
 
 @cache
 def _c_library() -> ctypes.CDLL:
-    return ctypes.CDLL(None, use_errno=True)
+    library = ctypes.CDLL(None, use_errno=True)
+    library.mprotect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+    return library
 
 
 def _map_image(code: Code) -> int:
     """The address of a copy of the image, which is never both writable and executable."""
-    memory = mmap.mmap(-1, len(code.content), flags=mmap.MAP_PRIVATE)
+    memory = mmap.mmap(-1, len(code.content), flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
     memory[:] = code.content
     start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
     for offset, symbol, addend in code.addresses:
         if (address := address_of(symbol) if symbol else start) is None:
             raise OSError(f"a kernel needs the function {symbol}, which this system's C library lacks")
         memory[offset : offset + 8] = (address + addend).to_bytes(8, sys.byteorder)
-    if _c_library().mprotect(ctypes.c_void_p(start), ctypes.c_size_t(len(memory)), mmap.PROT_READ | mmap.PROT_EXEC):
+    if _c_library().mprotect(start, len(memory), mmap.PROT_READ | mmap.PROT_EXEC):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), "making a kernel executable")
     _kept.append(memory)
     return start
