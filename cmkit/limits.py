@@ -24,6 +24,8 @@ LINE_BYTES = 300_000_000
 MODEL_BYTES = 100_000_000
 #: What Python, the models and the sequences take beside the matrices.
 _OTHER_MB = 150
+#: Python could not have started under a limit this low.
+_NEGLIGIBLE_BYTES = 10e6
 
 
 def check(size: int, limit: int, what: str, remedy: str = "", path: str | None = None, line: int | None = None) -> None:
@@ -51,5 +53,5 @@ def matrix_budget_mb(asked_mb: float) -> float:
 
 def check_memory(size_bytes: float, what: str, remedy: str = "") -> None:
     """Refuse work that cannot fit in memory. `what` names it, as in "folding seq1"."""
-    if size_bytes > (limit := memory_limit()):
+    if size_bytes > _NEGLIGIBLE_BYTES and size_bytes > (limit := memory_limit()):
         raise InputError(f"{what} needs {size_bytes / 1e6:,.0f} MB of memory; there are {limit / 1e6:,.0f} MB.", remedy)

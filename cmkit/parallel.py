@@ -4,6 +4,7 @@ import atexit
 from _queue import SimpleQueue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from threading import Thread
 from typing import Any, TypeVar
 from weakref import WeakSet
@@ -46,10 +47,12 @@ def ordered_map(
     scheduler: str | None = None,
     *,
     ahead: int = 0,
+    is_brief: Callable[[Task], bool] = lambda _: False,
 ) -> Iterator[Result]:
     """Like `map`, on threads, reading a few tasks ahead for each thread and `ahead` more.
 
-    Even one thread is a worker, so that the main thread stays free to answer Ctrl-C while a kernel runs.
+    Even one thread is a worker, so that the main thread stays free to answer Ctrl-C while a kernel runs. Only a
+    task that `is_brief` is run by the caller.
     With the address of a dask `scheduler`, the threads are those of its workers. The function is then pickled
     once and shared by the threads of a worker; each task and each result is pickled too.
     """
@@ -61,8 +64,12 @@ def ordered_map(
         return
     threads = thread_count(cpu)
     pool = _Pool(function, threads)
+
+    def submit(task: Task) -> Callable[[], Result]:
+        return partial(function, task) if is_brief(task) else pool.submit(task)
+
     try:
-        yield from _in_order(pool.submit, tasks, lambda: threads, ahead)
+        yield from _in_order(submit, tasks, lambda: threads, ahead)
     finally:
         pool.close()
 

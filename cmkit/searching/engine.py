@@ -115,8 +115,9 @@ class Engine:
         finds: dict[Target, list[_Found]] = defaultdict(list)
         done = 0
         worker = Worker(self._digests, settings)
+        ahead = len(self._digests) if self._filtered else 0
         for outcomes in ordered_map(
-            worker, tasks(), settings.cpu, settings.scheduler, ahead=len(self._digests) if self._filtered else 0
+            worker, tasks(), settings.cpu, settings.scheduler, ahead=ahead, is_brief=worker.is_brief
         ):
             top, stranded, task_count = sent.popleft()
             for number, matches, stages in outcomes:

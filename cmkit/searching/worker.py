@@ -19,6 +19,7 @@ from cmkit.searching.settings import SearchSettings
 
 #: Models stay prepared between batches until they have this many states in all. The others are prepared each time.
 _KEPT_STATES = 100_000
+_BRIEF_RESIDUES = 500
 
 
 class Task(NamedTuple):
@@ -61,6 +62,14 @@ class Worker:
                 self._digests[number].unload()
             outcomes.append(Outcome(number, [self._compact(match) for match in matches], stages))
         return outcomes
+
+    def is_brief(self, task: Task) -> bool:
+        """Whether a thread would cost more than it saves: the batch is tiny, and few models will get far with it."""
+        return (
+            len(task.batch.codes) <= _BRIEF_RESIDUES
+            and self._settings.has_hmm_filters
+            and (len(self._digests) == 1 or all(cascade.needs_seeds for cascade, _ in task.models.values()))
+        )
 
     def _hopeful(self, task: Task) -> dict[int, tuple[Cascade, float]]:
         """The models that are left if the batch is so small that most have no seed in it."""
