@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import cmkit
-from cmkit.kernels.runtime.cache import imported_files
 
 PACKAGE = Path(cmkit.__file__).parent
 LAYERS = [
@@ -42,11 +41,8 @@ def test_no_module_imports_from_a_higher_layer(package):
 
 
 def test_kernels_import_nothing_that_their_cache_key_would_miss():
-    for path in (PACKAGE / "kernels").rglob("*.py"):
-        files = {PACKAGE.joinpath(*parts).with_suffix(".py") for parts in imported_modules(path)}
-        assert {file for file in files if file.exists()} - {PACKAGE / "log.py"} <= set(
-            map(Path, imported_files(str(path)))
-        ), path
+    modules = (PACKAGE / "kernels").rglob("*.py")
+    assert {top for path in modules for top, *_ in imported_modules(path)} == {"kernels", "log"}
 
 
 def test_messages_go_through_the_one_logger():

@@ -12,6 +12,7 @@ from cmkit.filters.tables import FilterTables, longest_hit
 from cmkit.filters.tuning import STRUCTURES
 from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.hmm.lanes import Bytes
+from cmkit.kernels.runtime.cache import package_digest
 from cmkit.lazy import cached_property
 from cmkit.model.cm import Calibration, Model, Tail
 from cmkit.model.evalues import hmm_calibration
@@ -20,8 +21,8 @@ from cmkit.model.evalues import hmm_calibration
 @cache
 def recipe_checksum() -> int:
     """Of the code that makes and stores a digest. One that was stored by other code might give other results."""
-    package, checksum = os.path.dirname(os.path.dirname(__file__)), 0
-    for folder in ("filters", "formats/models", "kernels/hmm", "kernels/cm", "model"):
+    package, checksum = os.path.dirname(os.path.dirname(__file__)), zlib.crc32(package_digest())
+    for folder in ("filters", "formats/models", "model"):
         for name in sorted(name for name in os.listdir(f"{package}/{folder}") if name.endswith(".py")):
             with open(f"{package}/{folder}/{name}", "rb", buffering=0) as file:
                 checksum = zlib.crc32(file.read(), checksum)

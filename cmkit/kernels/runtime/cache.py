@@ -9,13 +9,12 @@ code calls nothing of numba's, and of Python's only what stays the same from ver
 import contextlib
 import json
 import os
-import re
 import stat
 import sys
 import zlib
 from collections.abc import Iterator
 from functools import cache
-from itertools import chain, islice
+from itertools import chain
 from typing import NamedTuple
 
 from cmkit import kernels
@@ -31,7 +30,6 @@ except ImportError:
 #: The installation's own kernels: those of a wheel, or of `cmkit compile --install`.
 INSTALLED = os.path.join(kernels.__path__[0], "compiled")
 
-_IMPORT = re.compile(rb"cmkit\.kernels([\w.]*)(?: import (\([^)]*|.*))?")
 _SHARED_WRITING = stat.S_IWGRP | stat.S_IWOTH
 _CHECKSUM_BYTES = 4
 #: The folder of the last kernel that was found, which most likely has the next too.
@@ -59,48 +57,36 @@ class Key(NamedTuple):
         return f"{self.kernel.replace(':', '.').rpartition('.')[2]}-{digest}.{level}.kernel"
 
 
-@cache
-def _source(path: str) -> bytes:
-    with open(path, "rb", buffering=0) as file:
-        return file.read()
+def _hash_of_file(path: str) -> bytes:
+    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        return _hash(os.read(descriptor, os.fstat(descriptor).st_size))
+    finally:
+        os.close(descriptor)
+
+
+def _hashes_in(folder: str) -> Iterator[bytes]:
+    for name in sorted(os.listdir(folder)):
+        if name.endswith(".py"):
+            yield _hash_of_file(folder + os.sep + name)
+        elif name.isidentifier() and name != "__pycache__" and (inner := folder + os.sep + name) != INSTALLED:
+            yield from _hashes_in(inner) if os.path.isdir(inner) else ()
 
 
 @cache
-def _files_of(parts: tuple[str, ...]) -> list[str]:
-    """The file of a kernel module, or else those of the module that holds a name."""
-    stems = [os.sep.join((root, *parts)) for root in kernels.__path__]
-    names = [name for stem in stems for name in (f"{stem}.py", f"{stem}{os.sep}__init__.py")]
-    return list(islice(filter(os.path.isfile, names), 1))
-
-
-@cache
-def imported_files(path: str) -> list[str]:
-    """The kernel modules that a module imports, from any folder. A name imported from a package may be a module too."""
-    files = []
-    for package, names in _IMPORT.findall(_source(path)):
-        parts = tuple(package.decode().split(".")[1:])
-        files += (found := _files_of(parts))
-        if all(name.endswith("__init__.py") for name in found):
-            files += [file for name in re.findall(r"\w+", names.decode()) for file in _files_of((*parts, name))]
-    return list(dict.fromkeys(files))
-
-
-@cache
-def _file_digest(path: str) -> bytes:
-    return _hash(_source(path))
+def package_digest() -> bytes:
+    """A hash of all the source in `cmkit.kernels`, which is all that a kernel may call."""
+    return _hash(b"".join(chain.from_iterable(map(_hashes_in, kernels.__path__))))
 
 
 @cache
 def source_digest(path: str) -> str:
-    """A hash of a module and of every kernel module that it imports, directly or not. Empty if it has no file."""
-    reached, known = [path], {path}
+    """A hash of a module and of all that its kernels may call. Empty if it has no file."""
     try:
-        for module in reached:
-            reached += (new := [other for other in imported_files(module) if other not in known])
-            known.update(new)
+        own = b"" if path.startswith(kernels.__path__[0] + os.sep) else _hash_of_file(path)
+        return (package_digest() + own).hex()
     except OSError:
         return ""
-    return _hash(b"".join(map(_file_digest, reached))).hex()
 
 
 def chosen_folder() -> str | None:

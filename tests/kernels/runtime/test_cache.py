@@ -113,19 +113,12 @@ def test_nothing_is_written_into_the_install(found):
     assert found["install"] == ["tiny.py"]
 
 
-@pytest.mark.parametrize(
-    ("statement", "call"),
-    [
-        ("from cmkit.kernels.far.inner.helpers import step", "step"),
-        ("from cmkit.kernels.far.inner import (\n    helpers,\n)", "helpers.step"),
-        ("import cmkit.kernels.far.inner.helpers as helpers", "helpers.step"),
-    ],
-)
-def test_editing_a_helper_in_another_folder_compiles_its_callers_again(statement, call, tmp_path):
+def test_editing_a_helper_in_another_folder_compiles_its_callers_again(tmp_path):
+    statement = "from cmkit.kernels.far.inner.helpers import step"
     jit = MODULE.split("import")[0].strip()
     for folder in ("near", "far/inner"):
         (tmp_path / folder).mkdir(parents=True)
-    middle = f"{jit} import helper\n{statement}\n@helper\ndef middle(x):\n    return {call}(x)\n"
+    middle = f"{jit} import helper\n{statement}\n@helper\ndef middle(x):\n    return step(x)\n"
     (tmp_path / "far/middle.py").write_text(middle)
     (tmp_path / "near/caller.py").write_text(
         f"{jit} import kernel\nfrom cmkit.kernels.far.middle import middle\n"
