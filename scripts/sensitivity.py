@@ -22,7 +22,7 @@ import numpy as np
 
 import cmkit
 from cmkit.alphabet import Codes
-from cmkit.api.search import Search
+from cmkit.api.searcher import Search
 from cmkit.building.columns import code_matrix
 from cmkit.building.weights import identities
 from cmkit.formats.sequences.fasta import write_fasta

@@ -10,7 +10,7 @@ from cmkit.api.database import open_database
 from cmkit.api.inputs import Alignments, Models, Sequences, as_sequences, items_of
 from cmkit.api.objects import is_alignment, to_alignment
 from cmkit.api.options import taking
-from cmkit.api.search import Progress, Search
+from cmkit.api.searcher import Progress, Search
 from cmkit.building.builder import default_name
 from cmkit.errors import InputError
 from cmkit.formats.models.name_lists import read_clans

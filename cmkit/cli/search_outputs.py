@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
-from cmkit.api.search import Search
+from cmkit.api.searcher import Search
 from cmkit.cli.base import BANNER, command_line
 from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import given_options

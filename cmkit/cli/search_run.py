@@ -5,7 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from cmkit.api.search import Search
+from cmkit.api.searcher import Search
 from cmkit.cli.defaults import as_infernal
 from cmkit.cli.options import Settings, settings_from
 from cmkit.cli.progress import progress

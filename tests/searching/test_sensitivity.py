@@ -9,7 +9,7 @@ import planted
 import pytest
 
 import cmkit
-from cmkit.api.search import Search
+from cmkit.api.searcher import Search
 from cmkit.dp.matrix import Matrix
 from cmkit.dp.tables import Ends, Tables
 from cmkit.filters import tuning
