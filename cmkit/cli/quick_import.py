@@ -14,7 +14,7 @@ from importlib.util import MAGIC_NUMBER
 from types import CodeType, ModuleType
 
 _PACKAGES = ("cmkit.", "numpy.", "click.", "json.", "ctypes.")
-_STANDARD_LIBRARY = [os.path.dirname(contextmanager.__code__.co_filename)]
+_STANDARD_LIBRARY = [os.path.dirname(os.__file__)]
 _SUFFIX = f".{sys.implementation.cache_tag}.pyc"
 
 
@@ -70,6 +70,8 @@ class _StandIn(ModuleType):
             del sys.modules[self.__name__]
 
     def __getattr__(self, name: str) -> object:
+        if name == "__path__":  # `from ... import` asks every module
+            raise AttributeError(name)
         self.withdraw()
         return getattr(import_module(self.__name__), name)
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from cmkit.alphabet import SHARES, Codes, decode
 from cmkit.errors import InputError
 from cmkit.model.cm import Model
-from cmkit.model.ontology import feature_type, flat_file_key
 from cmkit.model.parse import Parse
 from cmkit.searching.matches import PASS_HMM
 from cmkit.sequences import Alignment, Sequence
@@ -87,6 +86,8 @@ class Hit:
         feature, and is kept in the qualifier `so_term`.
         """
         from Bio.SeqFeature import AfterPosition, BeforePosition, SeqFeature, SimpleLocation
+
+        from cmkit.model.ontology import feature_type, flat_file_key
 
         cut_start, cut_end = (self.cut_5, self.cut_3)[:: self.strand]
         start = BeforePosition(self.start) if cut_start else self.start

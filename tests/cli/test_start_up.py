@@ -20,7 +20,18 @@ os._exit = lambda status: print(status, *sys.modules, file=sys.stderr)
 from cmkit.cli.main import main
 main()
 """
-SLOW = {"numba", "numpy.typing", "numpy.lib", "hashlib", "numpy._core._add_newdocs", "logging", "concurrent", "Bio"}
+SLOW = {
+    "numba",
+    "numpy.typing",
+    "numpy.lib",
+    "hashlib",
+    "locale",
+    "pickle",
+    "numpy._core._add_newdocs",
+    "logging",
+    "concurrent",
+    "Bio",
+}
 
 
 @pytest.mark.parametrize("command", ["cmalign", "cmsearch", "cmscan --rfam --cut_ga"])
