@@ -60,7 +60,7 @@ class Scan:
         tops = among(self.tables.nodes[:, TYPE], (ROOT, BEGL, BEGR)).nonzero()[0]
         self._chain_rows = int(np.add.reduceat(band_widths(self.tables.nodes), tops).max())
         self._chain_nodes = int(np.add.reduceat(np.ones(len(self.tables.nodes)), tops).max())
-        affordable = _CHUNK_BYTES // (4 * self._deck_rows)
+        affordable = _CHUNK_BYTES // (4 * (self._deck_rows + window + 1))
         self._columns = _whole_tiles(max(min(_CHUNK_WINDOWS * window, affordable), 2 * window, 2048))
 
     def memory_bytes(self, columns: int | None = None) -> int:
