@@ -42,7 +42,9 @@ def main() -> None:
             for row, seeds in zip(figures, ways, strict=True):
                 for stage, own in enumerate((seeds, extended(tables, batch, seeds, cascade.limits.gapped)), first):
                     row[stage] += len(own) if batch is noise else np.isin(counted, own[:, CHUNK]).sum()
-    print(f"| way | of {count:,} samples, seeded | also extended | chance seeds | extended |\n|---|---|---|---|---|")
+    print(
+        f"| way | of {count:,} samples, seeded | also extended | chance seeds | also extended |\n|---|---|---|---|---|"
+    )
     for name, counts in zip(("scan", "panels"), figures.tolist(), strict=True):
         print(f"| {name} | " + " | ".join(f"{figure:,}" for figure in counts) + " |")
 
