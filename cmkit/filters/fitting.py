@@ -188,7 +188,8 @@ def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
             cascade.share,
         ]
     *p_values, seed, word, share = digest.cutoff_fits[cutoff]
-    return Cascade(Limits._make((*p_values, *tuning.RFAM[4:])), None, None, False, int(seed), int(word), share)
+    limits = Limits._make((*p_values, *tuning.RFAM[4:]))
+    return Cascade(limits, seed_threshold=int(seed), word_threshold=int(word), share=share)
 
 
 def _looser_of(one: Limits, other: Limits) -> Limits:

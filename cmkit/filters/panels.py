@@ -18,15 +18,19 @@ from cmkit.kernels.hmm.ungapped import Seeds
 _OVERLAP = 16
 
 
+def _block_count(length: int) -> int:
+    return -(-length // BLOCK_COLUMNS)
+
+
 def _pieces(length: int) -> list[range]:
     """The blocks of a model of so many columns. Each piece but the last fills a panel."""
-    count = -(-length // BLOCK_COLUMNS)
+    count = _block_count(length)
     return [range(at, min(at + BLOCKS, count)) for at in range(0, max(count - _OVERLAP, 1), BLOCKS - _OVERLAP)]
 
 
 def packed(lengths: dict[int, int]) -> Iterator[list[int]]:
     """The numbers of models of these lengths, in groups that leave little of their panels empty. Long ones go first."""
-    waiting = sorted((-(-length // BLOCK_COLUMNS), number) for number, length in lengths.items())
+    waiting = sorted((_block_count(length), number) for number, length in lengths.items())
     while waiting:
         group = [waiting.pop()[1]]
         room = BLOCKS - len(_pieces(lengths[group[0]])[-1])

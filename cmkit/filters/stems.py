@@ -45,8 +45,9 @@ def estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: P
     sizes = np.cumsum(windows[:, END] - windows[:, START]) * len(tables.stems[0])
     if sizes[-1] < _GROUP_POSTERIORS:
         return _estimates(tables, codes, windows, placement)
-    groups = np.split(windows, np.flatnonzero(np.diff(sizes // _GROUP_POSTERIORS)) + 1)
-    return np.concatenate([_estimates(tables, codes, group, placement) for group in groups])
+    groups = sizes // _GROUP_POSTERIORS
+    parts = (windows[groups == group] for group in np.bincount(groups).nonzero()[0])
+    return np.concatenate([_estimates(tables, codes, part, placement) for part in parts])
 
 
 def _estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:

@@ -1,6 +1,7 @@
 """Where a filter HMM's scores of random sequences lie. The method is HMMER 3's (Eddy 2008)."""
 
 import math
+import random
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi
             entry_bits[:] = _to_thirds(profile.uniform_entry_bits)
             flanks += 2 * (_to_thirds(prior_bits) - prior_bits)
             prior_bits = _to_thirds(prior_bits)
-        table = np.column_stack([match_bits, move_bits, entry_bits]).astype(np.float32, order="C")
+        table = np.hstack([match_bits, move_bits, entry_bits[:, None]]).astype(np.float32, order="C")
         return best_path_bits(np.array(sequences, dtype=np.uint8, order="C"), table, prior_bits) + flanks
     entries, exits = profile.local_ends if kind == "forward" else profile.glocal_ends
     table = profile.make_forward_table(EntriesAndExits(entries * _BOOST, exits), loop=residues / (residues + 3))
@@ -49,10 +50,11 @@ def fit_tails(
     hmm: FilterHMM, slope: float, glocal_samples: int = _SAMPLES, glocal_length_factor: float | None = None
 ) -> dict[str, Any]:
     """The four distributions, by their names in `FilterHMM`. All have the same slope."""
-    rng = np.random.default_rng(181)
+    rng = random.Random(181)  # numpy's generators would take a search longer to import than this takes to run
 
     def scores(kind: Any, length: int, count: int = _SAMPLES) -> Floats:
-        return np.asarray(score_random(hmm, rng.integers(4, size=(count, length), dtype=np.uint8), kind), dtype=float)
+        bases = np.frombuffer(rng.randbytes(count * length), np.uint8).reshape(count, length) % 4
+        return np.asarray(score_random(hmm, bases, kind), dtype=float)
 
     factor = glocal_length_factor
     glocal_length = max(int(factor * hmm.length), 1) if factor else max(100, 2 * hmm.length)

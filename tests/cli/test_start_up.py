@@ -100,3 +100,18 @@ results = ordered_map(abs, range(-1, -1000, -1), 2)
 print(next(results))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60) == "1\n"
+
+
+def test_fitting_a_second_filter_needs_only_the_core_of_numpy(tmp_path):
+    cmkit.write_models(planted.model("clover"), tmp_path / "m.cm")
+    script = """
+import sys
+from cmkit.cli import quick_numpy
+quick_numpy.import_numpy()
+import cmkit
+from cmkit.filters.digest import Digest
+print(Digest(next(cmkit.read_models("m.cm"))).projected_scores.any(), "numpy.lib" in sys.modules)
+"""
+    for _ in range(2):  # the first may compile
+        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False"]
