@@ -1,5 +1,6 @@
 """Importing numpy's core alone, which is all that a small job uses. The rest follows when it is first asked for."""
 
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
@@ -18,6 +19,8 @@ def _core_names() -> dict[str, Any]:
     import_module("numpy._distributor_init")
     with deferred("pickle", *(f"numpy._core.{name}" for name in _SELDOM_USED)):
         core = import_module("numpy._core")
+    # The whole package turns these on. Without them, large matrices take about as long to map as to fill.
+    core.multiarray._set_madvise_hugepage(os.environ.get("NUMPY_MADVISE_HUGEPAGE") != "0")
     return {name: getattr(core, name) for name in core.__all__} | {
         name: getattr(core.multiarray, name) for name in _COMPILED
     }

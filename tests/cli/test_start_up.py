@@ -1,5 +1,6 @@
 """A small job imports only what it needs, and what is left out still works."""
 
+import os
 import py_compile
 import subprocess
 import sys
@@ -115,3 +116,16 @@ print(Digest(next(cmkit.read_models("m.cm"))).projected_scores.any(), "numpy.lib
     for _ in range(2):  # the first may compile
         done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.split() == ["True", "False"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="numpy asks for huge pages only on Linux")
+@pytest.mark.parametrize(("setting", "expected"), [({}, "True"), ({"NUMPY_MADVISE_HUGEPAGE": "0"}, "False")])
+def test_the_core_of_numpy_asks_for_huge_pages_as_the_whole_does(setting, expected):
+    script = """
+from cmkit.cli.quick_numpy import import_numpy
+import_numpy()
+import sys
+print(sys.modules["numpy._core"].multiarray._get_madvise_hugepage())
+"""
+    others = {name: value for name, value in os.environ.items() if name != "NUMPY_MADVISE_HUGEPAGE"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=others | setting, text=True).strip() == expected
