@@ -33,6 +33,9 @@ _FILTERED_STEP, _UNFILTERED_STEP = 1 << 18, 1 << 14
 #: of the late filters. So a batch has a step for each model up to the first figure, and then one for each 50 up to
 #: the second.
 _BATCH_STEPS = 16, 32
+#: A long model's few windows take as long one at a time as a vector of them does. So there is also a step for each so
+#: many residues of the longest hit.
+_LONGEST_PER_STEP = 400
 
 
 class _Found(NamedTuple):
@@ -141,7 +144,7 @@ class Engine:
             # A filter's window reaches beyond the hit that it holds.
             overlap, step = 2 * longest, settings.step or _FILTERED_STEP
             count, (few, most) = len(self._digests), _BATCH_STEPS
-            size = step * min(max(count, 2), few + count // 50, most)
+            size = step * min(max(count, 2, longest // _LONGEST_PER_STEP), few + count // 50, most)
         else:
             overlap = longest
             size = step = settings.step or max(_UNFILTERED_STEP, 16 * overlap)
