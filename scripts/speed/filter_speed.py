@@ -14,18 +14,24 @@ import click
 import numpy as np
 
 from cmkit.filters.batch import Batch
+from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
 from cmkit.filters.envelopes import Placement, run_forward
+from cmkit.filters.panels import panel_filter
 from cmkit.filters.profile import seed_threshold
 from cmkit.filters.seeds import ungapped_filter
 from cmkit.filters.tables import FilterTables
+from cmkit.filters.tuning import Limits
 from cmkit.filters.windows import gapped_filter, whole
 from cmkit.formats.models.files import read_models
 
 RESIDUES = 1 << 20
+#: So many copies of a model share the panels.
+COPIES = 24
 #: For each kernel: the cells of one pass through its inner loop, the cycles that it needs at least, and why.
 LOOPS = {
     "ungapped": (256, 12 / 4, "12 integer operations"),
+    "panels": (1536, 33 / 4, "33 integer operations"),
     "gapped": (64, 22 / 4, "22 integer operations"),
     "Forward": (16, 14 / 2, "14 multiply-adds"),
 }
@@ -43,8 +49,10 @@ def main(models: str, ghz: float) -> None:
         windows = whole(filters, batch)
         residues = int((windows[:, 1] - windows[:, 0]).sum())
         threshold = seed_threshold(model.filter_hmm.msv, 0.01, model.length, filters.longest)
+        copies = [(Digest(model), Cascade(Limits(0.01), seed_threshold=threshold))] * COPIES
         for name, scanned, work in (
             ("ungapped", RESIDUES, partial(ungapped_filter, Digest(model), batch, threshold)),
+            ("panels", COPIES * RESIDUES, partial(panel_filter, copies, batch)),
             ("gapped", residues, partial(gapped_filter, filters, batch, windows, 0.01, near=False)),
             ("Forward", residues, partial(run_forward, filters, codes, windows, Placement("glocal"), 1e-3)),
         ):
