@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmkit.alphabet import GAP, MISSING, SHARES
+from cmkit.alphabet import GAP, MISSING, SHARES, Codes
 from cmkit.building.columns import code_counts, is_residue, mark_fragments, spanned
 from cmkit.building.counts import Counts
 from cmkit.building.estimation import (
@@ -66,7 +66,12 @@ def build_filter(
         structure=to_wuss(model.tree.partners),
         alignment_columns=family.columns,
     )
-    return replace(hmm, **fit_tails(hmm, unknown.slope, settings.glocal_samples, settings.glocal_length_factor))
+    rng = np.random.default_rng(181)
+
+    def draw(size: int) -> Codes:
+        return rng.integers(4, size=size, dtype=np.uint8)
+
+    return replace(hmm, **fit_tails(hmm, unknown.slope, draw, settings.glocal_samples, settings.glocal_length_factor))
 
 
 def _estimate_own(family: Family, settings: BuildSettings) -> tuple[Floats, float]:

@@ -1,5 +1,6 @@
 """The covariance model's own projection as a filter HMM. It allows more gaps and odd bases than the stored one does."""
 
+import random
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +34,10 @@ def projected_hmm(model: Model, tails: Floats | None = None) -> FilterHMM:
 
 def projected_tails(model: Model) -> Floats:
     """[4, 2]: the location and the slope of each kind of its scores of random sequence."""
-    tails = fit_tails(projected_hmm(model), model.filter_hmm.msv.slope)
+    rng = random.Random(181)  # numpy's generators would take a search longer to import than this takes to run
+    tails = fit_tails(
+        projected_hmm(model), model.filter_hmm.msv.slope, lambda size: np.frombuffer(rng.randbytes(size), np.uint8) % 4
+    )
     return np.array([tails[name] for name in _TAILS])
 
 

@@ -1,7 +1,7 @@
 """Where a filter HMM's scores of random sequences lie. The method is HMMER 3's (Eddy 2008)."""
 
 import math
-import random
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -47,14 +47,16 @@ def _to_thirds(bits: Any) -> Any:
 
 
 def fit_tails(
-    hmm: FilterHMM, slope: float, glocal_samples: int = _SAMPLES, glocal_length_factor: float | None = None
+    hmm: FilterHMM,
+    slope: float,
+    draw: Callable[[int], Codes],
+    glocal_samples: int = _SAMPLES,
+    glocal_length_factor: float | None = None,
 ) -> dict[str, Any]:
-    """The four distributions, by their names in `FilterHMM`. All have the same slope."""
-    rng = random.Random(181)  # numpy's generators would take a search longer to import than this takes to run
+    """The four distributions, by their names in `FilterHMM`. All have the same slope. `draw` gives random bases."""
 
     def scores(kind: Any, length: int, count: int = _SAMPLES) -> Floats:
-        bases = np.frombuffer(rng.randbytes(count * length), np.uint8).reshape(count, length) % 4
-        return np.asarray(score_random(hmm, bases, kind), dtype=float)
+        return np.asarray(score_random(hmm, draw(count * length).reshape(count, length), kind), dtype=float)
 
     factor = glocal_length_factor
     glocal_length = max(int(factor * hmm.length), 1) if factor else max(100, 2 * hmm.length)
