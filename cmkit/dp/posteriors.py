@@ -21,7 +21,8 @@ class HmmPosteriors:
         self._hmm, self._codes, self._ends = tables.band_hmm(ends), codes, ends
         self._token, self._is_filled = object(), False
         boundaries = len(self._hmm.values)
-        self._by_boundary = np.empty(boundaries, np.int64), np.empty(boundaries), np.empty((boundaries, 2), np.int64)
+        scales, falls = np.empty((2, boundaries), np.int64)
+        self._by_boundary = scales, np.empty(boundaries), falls, np.empty((boundaries, 2), np.int64)
         self._start()
         #: The HMM's score, summed over its paths.
         self.score_bits = self._total_bits - tables.tilt_bits * len(codes)

@@ -14,7 +14,7 @@ def take(size: int, holder: object = None) -> Any:
     if len(getattr(_own, "memory", ())) < size:
         check_memory(size, "one alignment matrix", "Lower --mxsize.")
         _own.memory = ()
-        _own.memory = aligned_empty(size + size // 2)  # what is never used is never mapped
+        _own.memory = aligned_empty(size + size // 2)  # what is never used takes only address space
     _own.holder = holder
     return _own.memory[:size]
 

@@ -38,3 +38,22 @@ def test_forward_leaves_out_much_of_a_long_hit_and_none_of_its_probability(inser
     masses = [work.rows[g, 0, start:end].sum() for g, (start, end) in enumerate(work.spans)]
     assert masses == pytest.approx([2] * 601, abs=1e-11)
     assert np.diff(work.spans).mean() < share * len(codes)
+
+
+@pytest.mark.parametrize(
+    "parts, has_fallen", [([(0, 900)], True), ([(0, 600), (300, 900)], True), ([(450, 900), (0, 450)], False)]
+)
+def test_local_ends_are_followed_only_until_backward_has_fallen(parts, has_fallen):
+    row = planted.random_rna(900, np.random.default_rng(2))
+    model = cmkit.build(cmkit.Alignment(["one"], [row], column_notes={"SS_cons": "<<<...>>>" * 100}), calibrate=False)
+    tables, codes = Tables(model, local=True, tilted=True), encode("".join(row[start:end] for start, end in parts))
+
+    def bands_and_width(with_falls):
+        posteriors = HmmPosteriors(tables, codes, Ends(truncated_5=True, truncated_3=True))
+        work = posteriors._rows_in(workspace.held_by(posteriors._token))
+        if not with_falls:
+            work.falls[:] = 2 * len(codes)
+        return posteriors.bands(1e-13).tolist(), np.diff(work.spans).mean()
+
+    (bands, width), (expected, full_width) = bands_and_width(True), bands_and_width(False)
+    assert bands == expected and (width < full_width) == has_fallen

@@ -16,6 +16,7 @@ from cmkit.kernels.runtime.semiring import either_bits, exponent_of, power_of_tw
 from cmkit.kernels.runtime.vector import (
     FLUSH_DENORMALS,
     fma,
+    greater_lanes,
     lane,
     lane_max,
     lane_sum,
@@ -35,6 +36,8 @@ M_TO_M, M_TO_I, M_TO_D, I_TO_M, I_TO_I, I_TO_D, D_TO_M, D_TO_I, D_TO_D, ENTRY, E
 #: then the slots of the local ends.
 _STARTS, _ENDS, _MATCHES, _DELETES, SLOTS = range(4, 9)
 _CEILING, _NEGLIGIBLE = 2.0**900, 1e-26
+#: From its `fall` on, the backward values of a row are below this share of their bound.
+_FALLEN = 2.0**-100
 
 
 class BandHmm(NamedTuple):
@@ -59,9 +62,10 @@ class BandRows(NamedTuple):
     #: [line_count, width] for working, and [boundaries, 2, width].
     lines: Floats
     rows: Floats
-    #: [boundaries]: the scale of each row, and a bound on its backward values.
+    #: [boundaries]: the scale of each row, a bound on its backward values, and the position of their fall.
     scales: Indices
     peaks: Floats
+    falls: Indices
     #: [boundaries, 2]: the positions [start, end) that have a posterior.
     spans: Indices
 
@@ -101,6 +105,21 @@ def _set_lines(hmm: BandHmm, codes: NDArray[np.uint8], from_start: bool, to_end:
     for p in range(len(codes)):
         for base in range(4):
             lines[base, p] = hmm.shares[codes[p], base]
+
+
+@inline
+def _fall(rows: Floats, own: int, peak: float) -> int:
+    width, low = rows.shape[2], splat(_FALLEN * peak)
+    p = width - 8
+    while p >= 0 and not greater_lanes(maximum(load(rows, own + p), load(rows, own + width + p)), low):
+        p -= 4
+    return p + 4
+
+
+@inline
+def _least_at(p: int, least: float, fall: int) -> float:
+    """The forward value that is negligible from this position on, if `least` is so anywhere in the row."""
+    return least if p < fall else least * (1 / _FALLEN)
 
 
 @helper
@@ -144,6 +163,7 @@ def _backward(hmm: BandHmm, work: BandRows) -> float:
             factor = hmm.jump_odds * power_of_two(rows, scales[target] - scales[g])
             _add_row(rows, own, lines, hmm.slots[target] * width, factor, 0, count)
             work.peaks[g] += factor * count * work.peaks[target]
+        work.falls[g] = _fall(rows, own, work.peaks[g])
         if hmm.slots[g] >= 0:
             powers, carry = run_down(slide(nothing, splat(hmm.loop_odds), 1), hmm.loop_odds), nothing
             for p in range(count - 4, -1, -4):
@@ -165,7 +185,7 @@ def _arrive(hmm: BandHmm, work: BandRows, g: int, least: float) -> tuple[int, in
     lines, width, nothing = work.lines, work.lines.shape[1], splat(0.0)
     waiting, matches, p = hmm.slots[g] * width, _MATCHES * width, work.spans[g, 0]
     powers, carry = run_up(slide(splat(hmm.loop_odds), nothing, -1), hmm.loop_odds), nothing
-    while p < width - 4 and (p < work.spans[g, 1] or lane(carry, 0) > least):
+    while p < width - 4 and (p < work.spans[g, 1] or lane(carry, 0) > _least_at(p, least, work.falls[g])):
         within = run_up(minimum(load(lines, waiting + p), splat(_CEILING)), hmm.loop_odds)
         store(lines, waiting + p, nothing)
         store(lines, matches + p, fma(powers, carry, within) + load(lines, matches + p))
@@ -210,7 +230,7 @@ def _forward(hmm: BandHmm, work: BandRows, total_bits: float) -> None:
         else:
             while start < end and _is_dropped(lines, start, least):
                 start += 4
-            while start < end and _is_dropped(lines, end - 4, least):
+            while start < end and _is_dropped(lines, end - 4, _least_at(end - 4, least, work.falls[g])):
                 end -= 4
         for jump in range(hmm.jump_at[g], hmm.jump_at[g + 1]):
             target = hmm.jump_to[jump]

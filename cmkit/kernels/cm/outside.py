@@ -54,6 +54,7 @@ from cmkit.kernels.cm.matrix import (
     panel_rows,
 )
 from cmkit.kernels.codes import IL, IR, MODE_J, MODE_L, MODE_T, MP, B, E
+from cmkit.kernels.runtime.byte_vector import prefetch
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
 from cmkit.kernels.runtime.semiring import opaque, power_of_two, slide, turn, with_lane
 from cmkit.kernels.runtime.vector import (
@@ -73,6 +74,8 @@ from cmkit.kernels.runtime.vector import (
 _CEILING = 2.0**700
 #: A row with less posterior probability than this passes nothing down.
 _NEGLIGIBLE = 1e-18
+#: Within a larger deck, the processor sees by itself what comes next.
+_FETCHED_CELLS = 512
 
 
 class Outside(NamedTuple):
@@ -111,6 +114,16 @@ def _clear(out: Outside, v: int) -> None:
     for side in range(2):
         for d in range(out.layout[v, D0 + side], out.layout[v, D1 + side]):
             poke(out.cells, out.layout[v, MARGINAL + side] + d, 0.0)
+
+
+@inline
+def _fetch_deck(problem: Problem, v: int) -> None:
+    """Inside's decks have left the cache, and lie in the reverse of the order in which they are needed."""
+    layout = problem.layout
+    first = panel_at(layout, v, layout[v, J0]) + 4 * layout[v, I0]
+    size = (layout[v, I1] - layout[v, I0]) * (layout[v, J1] - layout[v, J0])
+    for at in range(first, first + min(size, _FETCHED_CELLS), 8):
+        prefetch(problem.cells, at)
 
 
 @inline
@@ -363,6 +376,7 @@ def fill_outside(problem: Problem, out: Outside, begin_bits: Floats, mode: int, 
     _clear(out, 0)
     for v in range(len(problem.states)):
         kind, first, count = problem.states[v, TYPE], problem.states[v, FIRST], problem.states[v, COUNT]
+        _fetch_deck(problem, min(v + 2, len(problem.states) - 1))
         if kind == E:
             continue
         if problem.states[v, IS_MAIN]:
