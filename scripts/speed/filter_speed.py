@@ -2,8 +2,8 @@
 
 python scripts/speed/filter_speed.py MODELS [--ghz 3.2]
 
-The limits are for a core that, like Zen 3, does four 256-bit integer operations, two multiply-adds, two loads and one
-store in a cycle.
+The limits are for a core that, like Zen 3 or 4, does four 256-bit integer operations, two multiply-adds, two loads and
+one store in a cycle.
 """
 
 import time
@@ -31,7 +31,7 @@ COPIES = 24
 #: For each kernel: the cells of one pass through its inner loop, the cycles that it needs at least, and why.
 LOOPS = {
     "ungapped": (256, 12 / 4, "12 integer operations"),
-    "panels": (1536, 33 / 4, "33 integer operations"),
+    "panels": (1536, 32 / 4, "32 integer operations"),
     "gapped": (64, 22 / 4, "22 integer operations"),
     "Forward": (16, 14 / 2, "14 multiply-adds"),
 }

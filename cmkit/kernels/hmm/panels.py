@@ -3,6 +3,9 @@
 A panel has BLOCKS blocks. Its table has a row for each word of four residues, with that word's score in every block, so
 a residue of the target costs three vector additions. Block b is in lane b // 3 of vector b % 3 (Farrar 2007). Each
 model's scores are scaled so that its threshold is _LEVEL, and an empty block between two models starts afresh.
+
+A lane counts down from _FRESH, and so turns negative at that level. Signs can be gathered by a bitwise or, of which
+AVX-512 does two in one instruction.
 """
 
 from typing import Any
@@ -10,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from cmkit.kernels.arrays import Codes, Indices, NDArray
-from cmkit.kernels.hmm.lanes import FLOOR, LANES, Bytes, doubled
+from cmkit.kernels.hmm.lanes import LANES, Bytes, doubled
 from cmkit.kernels.hmm.ungapped import MODEL
 from cmkit.kernels.hmm.windows import line_start, put
 from cmkit.kernels.runtime.byte_vector import lowest_lane, moved_up
 from cmkit.kernels.runtime.jit import helper, inline, kernel, lean_kernel
-from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, load, maximum, peek, poke, splat, store
+from cmkit.kernels.runtime.vector import add_saturating, greater_lanes, load, peek, poke, splat, store
 
 Words = NDArray[np.uint16]
 
@@ -25,7 +28,7 @@ BLOCK_COLUMNS, BLOCKS = 4, 3 * LANES
 OWNER, FIRST_COLUMN, STEP = range(3)
 #: The row of any word with a degenerate residue, which scores 0.
 _BLANK = 4**BLOCK_COLUMNS
-_LEVEL = 126
+_LEVEL, _FRESH = 128, 127
 #: In a simple repeat every diagonal is a seed. Of those within this many diagonals and columns, one will do.
 _SAME_DIAGONALS, _SAME_COLUMNS = 4, 64
 #: How many such groups of diagonals are remembered for each model.
@@ -50,19 +53,19 @@ def _fill_table(steps: Bytes, blocks: Indices, thresholds: Indices, table: Bytes
         place, model, step = block % 3 * LANES + block // 3, blocks[block, OWNER], blocks[block, STEP]
         if model < 0:
             for word in range(_BLANK + 1):
-                poke(table, word * BLOCKS + place, FLOOR)
+                poke(table, word * BLOCKS + place, _FRESH)
             continue
         scale = _LEVEL / thresholds[model]
         for word in range(_BLANK):
             score = peek(steps, 16 * step + (word >> 4)) + peek(steps, 16 * step + 16 + (word & 15))
-            poke(table, word * BLOCKS + place, np.int8(min(max(np.rint(scale * score), FLOOR), 127)))
+            poke(table, word * BLOCKS + place, np.int8(min(max(np.rint(-scale * score), -_LEVEL), _FRESH)))
         poke(table, _BLANK * BLOCKS + place, 0)
 
 
 @inline
 def _step(table: Bytes, row: int, scores: Any) -> Any:
     return (
-        add_saturating(moved_up(scores[2], splat(np.int8(FLOOR))), load(table, row)),
+        add_saturating(moved_up(scores[2], splat(np.int8(_FRESH))), load(table, row)),
         add_saturating(scores[0], load(table, row + LANES)),
         add_saturating(scores[1], load(table, row + 2 * LANES)),
     )
@@ -80,8 +83,14 @@ def _store(scores: Bytes, phase: int, own: Any) -> None:
 
 
 @inline
-def _best(own: Any) -> Any:
-    return maximum(maximum(own[0], own[1]), own[2])
+def _signs(own: Any) -> Any:
+    return own[0] | own[1] | own[2]
+
+
+@inline
+def _reached(scores: Any) -> int:
+    """The mask of the lanes at the level."""
+    return greater_lanes(splat(np.int8(0)), scores)
 
 
 @inline
@@ -95,8 +104,7 @@ def _advance(table: Bytes, words: Words, at: int, end: int, scores: Bytes) -> in
         one, two = _step(table, peek(words, at), one), _step(table, peek(words, at + 1), two)
         three, four = _step(table, peek(words, at + 2), three), _step(table, peek(words, at + 3), four)
         at += 4
-        best = maximum(maximum(_best(one), _best(two)), maximum(_best(three), _best(four)))
-        if greater_lanes(best, splat(np.int8(FLOOR + _LEVEL - 1))):
+        if _reached(_signs(one) | _signs(two) | _signs(three) | _signs(four)):
             break
     _store(scores, 0, one)
     _store(scores, 1, two)
@@ -117,17 +125,17 @@ def panel_seeds(words: Words, edges: Indices, steps: Bytes, blocks: Indices, thr
     found, count, seen = np.empty((16 * BLOCKS, 4), np.int64), 0, np.zeros((len(thresholds), _REMEMBERED), np.int64)
     for chunk in range(len(edges) - 1):
         for at in range(0, 4 * BLOCKS, LANES):
-            store(scores, at, splat(np.int8(FLOOR)))
+            store(scores, at, splat(np.int8(_FRESH)))
         at, end = edges[chunk], edges[chunk + 1] - 3
         while at < end:
             at = _advance(table, words, at, end, scores)
             if count + 4 * BLOCKS > len(found):
                 found = doubled(found)
             for vector in range(4 * 3):
-                reached = greater_lanes(load(scores, vector * LANES), splat(np.int8(FLOOR + _LEVEL - 1)))
+                reached = _reached(load(scores, vector * LANES))
                 while reached:
                     lane, reached = lowest_lane(reached), reached & (reached - 1)
-                    poke(scores, vector * LANES + lane, FLOOR)
+                    poke(scores, vector * LANES + lane, _FRESH)
                     block, residue = 3 * lane + vector % 3, at - 4 + vector // 3
                     model, column = blocks[block, OWNER], blocks[block, FIRST_COLUMN]
                     diagonal = (residue - edges[chunk] - column) // _SAME_DIAGONALS

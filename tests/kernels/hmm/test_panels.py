@@ -24,7 +24,7 @@ def member(length, threshold, rng):
 
 def plain_seeds(digest, cascade, row):
     steps = np.vstack((digest.ungapped_table, np.zeros(16))).tolist()
-    scale = 126 / (cascade.seed_threshold - tuning.PANEL_ALLOWANCE)
+    scale = 128 / (cascade.seed_threshold - tuning.PANEL_ALLOWANCE)
     for piece in _pieces(digest.length):
         for diagonal in range(-digest.length, len(row)):
             score = 0
@@ -32,8 +32,8 @@ def plain_seeds(digest, cascade, row):
                 word = row[diagonal + 4 * block :][:4] if diagonal + 4 * block >= 0 else []
                 if len(word) == 4 and max(word) < 4:
                     own = steps[2 * block][4 * word[0] + word[1]] + steps[2 * block + 1][4 * word[2] + word[3]]
-                    score = max(score + min(max(round(scale * own), -128), 127), 0)
-                if score >= 126:
+                    score = max(score + min(max(round(scale * own), -127), 128), 0)
+                if score >= 128:
                     yield diagonal + 4 * block, 4 * block
                     score = 0
 
