@@ -1,6 +1,7 @@
 """The sequence that the filters are given."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,7 @@ class Batch:
         self.codes, self.edges = codes, edges
         #: For each chunk, whether its 5' and its 3' edge is an end of the sequence, where a hit may be truncated.
         self.has_start, self.has_end = has_start, has_end
-        self._strips: dict[tuple[int, int], Bytes] = {}
-        self._words: NDArray[np.uint16] | None = None
+        self._layouts: dict[tuple[Any, ...], Any] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -31,22 +31,30 @@ class Batch:
     def strips(self, least_margin: int, lanes: int) -> tuple[Bytes, int]:
         """The `pairs` of the ungapped kernel, and their margin. Few layouts serve all models."""
         margin = 1 << max(least_margin - 1, 255, min(len(self.codes) >> 8, 4095)).bit_length()
-        with self._lock:
-            if (margin, lanes) not in self._strips:
-                length = GROUP * -(-(len(self.codes) + margin) // (GROUP * lanes))
-                pairs = self._strips[margin, lanes] = aligned_empty((length + margin, lanes), np.int8)
-                lay_out_pairs(self.codes, margin, pairs)
-        return self._strips[margin, lanes], margin
+        return self._once(Batch._pairs, margin, lanes), margin
 
     def words(self) -> NDArray[np.uint16]:
         """What the panels of many models read."""
+        return self._once(Batch._words)
+
+    def _once(self, lay_out: Callable[..., Any], *sizes: int) -> Any:
+        with self._lock:
+            if (lay_out, sizes) not in self._layouts:
+                self._layouts[lay_out, sizes] = lay_out(self, *sizes)
+        return self._layouts[lay_out, sizes]
+
+    def _pairs(self, margin: int, lanes: int) -> Bytes:
+        length = GROUP * -(-(len(self.codes) + margin) // (GROUP * lanes))
+        pairs = aligned_empty((length + margin, lanes), np.int8)
+        lay_out_pairs(self.codes, margin, pairs)
+        return pairs
+
+    def _words(self) -> NDArray[np.uint16]:
         from cmkit.kernels.hmm.panels import lay_out_words
 
-        with self._lock:
-            if self._words is None:
-                self._words = np.empty(len(self.codes), np.uint16)
-                lay_out_words(self.codes, self.edges, self._words)
-        return self._words
+        words = np.empty(len(self.codes), np.uint16)
+        lay_out_words(self.codes, self.edges, words)
+        return words
 
     def chunks(self) -> Windows:
         """Each chunk as a window."""

@@ -30,7 +30,9 @@ def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
         spans.append((2 * first, 2 * first + digest.length, cascade.word_threshold))
     room = int(1.01 * 4**WEIGHT * sum(word_rate(*member) for member in members)) + 1
     starts, postings = list_postings(singles, np.array(spans), room)
-    return WordIndex(starts, postings, singles.T.copy(), table, owners, np.array(models))
+    # Both are read at random, and numpy's own arrays get huge pages.
+    both = np.concatenate((starts, postings))
+    return WordIndex(both[: len(starts)], both[len(starts) :], singles.T.copy(), table, owners, np.array(models))
 
 
 def indexed_filter(index: WordIndex, batch: Batch) -> list[Seeds]:
