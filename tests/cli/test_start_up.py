@@ -77,7 +77,8 @@ print(np.roots([1, -3]), np.polyfit([0, 1], [1, 3], 1).round(), np.matrix([[2]])
     assert output == "[3.] [2. 1.] [[8]] 5.0\n"
 
 
-def test_stale_or_damaged_bytecode_is_not_run(tmp_path):
+def test_stale_or_damaged_bytecode_is_not_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "pycache_prefix", None)
     (source := tmp_path / "own.py").write_text("VALUE = 1")
     cached = Path(py_compile.compile(str(source), invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP))
 
