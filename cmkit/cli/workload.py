@@ -105,9 +105,13 @@ def _scan_wide() -> None:
 
     from cmkit.filters.batch import Batch
     from cmkit.filters.seeds import ungapped_seeds
+    from cmkit.kernels.hmm.gapped import banded_wide, seeds_wide
 
     batch = Batch(np.zeros(1, np.uint8), np.arange(2), np.ones(1, np.bool_), np.ones(1, np.bool_))
     ungapped_seeds(batch, np.zeros((1, 16), np.int8), 1, lanes=64)
+    table, none = np.zeros((1, 32), np.int8), np.empty((0, 3), np.int64)
+    seeds_wide(batch.codes, batch.edges, none, table, 1, none)
+    banded_wide(batch.codes, batch.edges, none, table, 0, 1)
 
 
 def _scan_with_scored_inserts(path: Path) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from cmkit.alphabet import Codes
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.profile import NO_TAPS, AlignmentMode, exponential_bits, flank_bits
+from cmkit.filters.profile import AlignmentMode, exponential_bits, flank_bits
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.arrays import Floats, Indices, Singles
+from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.hmm.envelopes import anchored_lengths, composition_bits, envelopes, window_null3_bits
-from cmkit.kernels.hmm.forward import forward, window_bits
+from cmkit.kernels.hmm.forward import NO_TAPS, Reading, Run, forward
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
 
 
@@ -29,15 +29,6 @@ class Envelopes(NamedTuple):
     bits: Floats
 
 
-class ForwardRun(NamedTuple):
-    #: For each residue of each window, the odds of a hit that ends there, given all that came before.
-    hit_odds: Singles
-    #: Where each window's residues start in `hit_odds` and in `tapped`.
-    offsets: Indices
-    #: The odds of leaving each tapped column after each residue.
-    tapped: Singles
-
-
 def run_forward(
     tables: FilterTables,
     codes: Codes,
@@ -47,11 +38,11 @@ def run_forward(
     *,
     backwards: bool = False,
     taps: Indices = NO_TAPS,
-) -> ForwardRun:
+) -> Run:
     """Forward, or Backward, over any number of hits that each have the weight `prior`."""
     table = tables.profile.forward_table(placement.mode, backwards)
     is_anchored = placement.at_end if backwards else placement.at_start
-    return ForwardRun(*forward(codes, windows, table, prior, is_anchored, backwards, taps))
+    return forward(codes, windows, table, prior, Reading(is_anchored, backwards), taps)
 
 
 def least_forward_bits(tables: FilterTables, mode: AlignmentMode, p_value: float) -> float:
@@ -72,12 +63,12 @@ def decode(tables: FilterTables, codes: Codes, windows: Windows, mode: Alignment
     """The envelopes that score at least `least_bits`."""
     # With this prior, a hit that just passes is as likely as none.
     prior = 2.0 ** -min(max(least_bits, 0), 24)
-    ending, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior)
-    kept = window_bits(ending, offsets, prior) >= least_bits
+    bits, ending, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior)
+    kept = bits >= least_bits
     if not kept.any():
         return Envelopes(windows[:0], np.empty(0))
     windows, ending = windows[kept], ending[kept.repeat(offsets[1:] - offsets[:-1])]
-    beginning, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior, backwards=True)
+    _, beginning, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior, backwards=True)
     found, bits = envelopes(windows, ending, beginning, offsets, prior, tuning.LEAST_HITS, tuning.ENVELOPE_TAIL)
     return Envelopes(found[bits >= least_bits], bits[bits >= least_bits])
 
@@ -124,17 +115,17 @@ def _at_ends(tables: FilterTables, batch: Batch, windows: Windows, placement: Pl
     if not len(windows):
         return Envelopes(windows, np.empty(0))
     windows = _shortened(windows, tables.longest, placement)
-    hit_odds, offsets, _ = run_forward(tables, batch.codes, windows, placement, 1.0, backwards=not placement.at_start)
-    bits = window_bits(hit_odds, offsets, 1.0)
-    if placement.at_start and placement.at_end:
+    run = run_forward(tables, batch.codes, windows, placement, 1.0, backwards=not placement.at_start)
+    bits, is_tied = run.bits, placement.at_start and placement.at_end
+    if is_tied:
         # Only the alignments that end with the last residue count: their share of the total.
-        last = np.maximum(hit_odds[offsets[1:] - 1], 1e-30)
+        last = np.maximum(run.hit_odds[run.offsets[1:] - 1], 1e-30)
         bits = np.logaddexp2(0, bits) + np.log2(last / (1 + last))
-    else:
-        windows = _shortened(windows, anchored_lengths(hit_odds, offsets, tuning.ENVELOPE_TAIL), placement)
     # A hit that is tied to an end has one place to lie in, instead of a window's worth.
-    kept = bits >= (exponential_bits(tables.profile.hmm.forward, p_value) - 1 if p_value < 1 else -np.inf)
-    return Envelopes(windows[kept], bits[kept])
+    least_bits = exponential_bits(tables.profile.hmm.forward, p_value) - 1 if p_value < 1 else -np.inf
+    kept = (bits >= least_bits).nonzero()[0]
+    lengths = tables.longest if is_tied else anchored_lengths(run, kept, tuning.ENVELOPE_TAIL)
+    return Envelopes(_shortened(windows[kept], lengths, placement), bits[kept])
 
 
 def _shortened(windows: Windows, lengths: int | Indices, placement: Placement) -> Windows:

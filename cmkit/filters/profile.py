@@ -21,9 +21,6 @@ from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Tail
 from cmkit.model.scores import mean_bits
 
-#: For a run of `forward` that needs no inner cells.
-NO_TAPS = np.empty(0, dtype=np.int64)
-
 #: Where alignments begin and end: anywhere; at the model's ends; mostly there; or anywhere on a side that is truncated.
 AlignmentMode = Literal["local", "glocal", "near_glocal", "truncated_5", "truncated_3"]
 

@@ -7,9 +7,8 @@ import numpy as np
 from cmkit.arrays import edges_of, side_by_side
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.envelopes import Placement, bias_bits, run_forward
+from cmkit.filters.envelopes import Placement, bias_bits
 from cmkit.filters.profile import (
-    NO_TAPS,
     exponential_surprise,
     flank_bits,
     gumbel_surprise,
@@ -23,7 +22,7 @@ from cmkit.kernels.arrays import Floats, NDArray
 from cmkit.kernels.cm.sampling import draw_samples
 from cmkit.kernels.codes import MP
 from cmkit.kernels.hmm.envelopes import window_null3_bits
-from cmkit.kernels.hmm.forward import forward, window_bits
+from cmkit.kernels.hmm.forward import forward
 from cmkit.kernels.hmm.gapped import gapped_peaks
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
 from cmkit.kernels.hmm.words import seed_peaks
@@ -78,7 +77,7 @@ def _local_scores(tables: FilterTables, batch: Batch, residues: int) -> tuple[Fl
     parts = batch.widened(side_by_side(middles, middles + 1, windows[:, 2]), residues // 2, residues // 2)
     offset, near = seed_offset_bits(profile.length, longest), tuning.WORD_NEAR_BITS * UNITS_PER_BIT
     ungapped, word = seed_peaks(codes, parts, profile.ungapped_table, profile.word_table, near)
-    local = window_bits(*forward(codes, parts, tables.local_forward, prior, False, False, NO_TAPS)[:2], prior)
+    local = forward(codes, parts, tables.local_forward, prior).bits
     surprises = (
         gumbel_surprise(hmm.msv, ungapped / UNITS_PER_BIT + offset),
         gumbel_surprise(hmm.viterbi, gapped_peaks(codes, parts, profile.gapped_table) / UNITS_PER_BIT + offset),
@@ -95,8 +94,8 @@ def filter_scores(tables: FilterTables, samples: Samples) -> NDArray[np.float16]
     scores[HMM_ONLY], scores[UNGAPPED:GLOCAL], scores[WORD] = _local_scores(tables, samples.batch, fragment)
     is_long = model.length > fragment
     scores[AS_A_WHOLE] = _local_scores(tables, samples.batch, whole)[1] if is_long else scores[UNGAPPED:GLOCAL]
-    bias, prior = bias_bits(tables, codes, windows), 2.0**-16
-    glocal = window_bits(*run_forward(tables, codes, windows, Placement("glocal"), prior)[:2], prior) - bias
+    bias = bias_bits(tables, codes, windows)
+    glocal = forward(codes, windows, tables.profile.forward_table("glocal"), 2.0**-16).bits - bias
     scores[GLOCAL] = np.where(
         glocal > 0, exponential_surprise(hmm.glocal_forward, glocal + flank_bits(longest, hmm.length)), 0
     )

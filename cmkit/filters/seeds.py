@@ -77,7 +77,7 @@ def ungapped_seeds(batch: Batch, table: Bytes, threshold: int, lanes: int) -> Se
 @cache
 def fastest_lanes() -> int:
     """32 or 64, which give the same seeds. Not every processor that has 512-bit vectors is faster with them."""
-    if levels.native().name != "avx512":
+    if not levels.has_wide_registers():
         return LANES
     flags = np.zeros(1, dtype=np.bool_)
     batch = Batch(np.zeros(1 << 16, dtype=np.uint8), np.array([0, 1 << 16]), flags, flags)

@@ -52,9 +52,9 @@ def estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: P
 
 def _estimates(tables: FilterTables, codes: Codes, windows: Windows, placement: Placement) -> Floats:
     anchors, *stems = tables.stems
-    ending, offsets, before = run_forward(tables, codes, windows, placement, 0.0, taps=anchors - 1)
+    _, ending, offsets, before = run_forward(tables, codes, windows, placement, 0.0, taps=anchors - 1)
     turned = tables.profile.length - 2 - anchors
-    beginning, _, after = run_forward(tables, codes, windows, placement, 0.0, backwards=True, taps=turned)
+    _, beginning, _, after = run_forward(tables, codes, windows, placement, 0.0, backwards=True, taps=turned)
     hit_odds = (beginning if placement.at_end else ending).astype(np.float64)
     is_tied = placement.at_start and placement.at_end
     totals = np.maximum(hit_odds[offsets[1:] - 1] if is_tied else np.add.reduceat(hit_odds, offsets[:-1]), 1e-30)

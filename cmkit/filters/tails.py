@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cmkit.alphabet import Codes
-from cmkit.filters.profile import NO_TAPS, EntriesAndExits, Profile, flank_bits, hit_prior
+from cmkit.filters.profile import EntriesAndExits, Profile, flank_bits, hit_prior
 from cmkit.kernels.arrays import Floats
 from cmkit.kernels.codes import MM
 from cmkit.kernels.hmm import forward
@@ -38,8 +38,7 @@ def score_random(hmm: FilterHMM, sequences: Codes, kind: Literal["msv", "viterbi
     table = profile.make_forward_table(EntriesAndExits(entries * _BOOST, exits), loop=residues / (residues + 3))
     windows = residues * np.arange(count)[:, None] + np.array([0, residues, 0])
     codes = np.array(sequences, dtype=np.uint8).ravel()
-    hit_odds, offsets, _ = forward.forward(codes, windows, table, prior / _BOOST, False, False, NO_TAPS)
-    return np.maximum(forward.window_bits(hit_odds, offsets, prior / _BOOST), -126) - math.log2(_BOOST) + flanks
+    return np.maximum(forward.forward(codes, windows, table, prior / _BOOST).bits, -126) - math.log2(_BOOST) + flanks
 
 
 def _to_thirds(bits: Any) -> Any:

@@ -4,9 +4,9 @@ import numpy as np
 
 from cmkit.filters import tuning
 from cmkit.filters.batch import Batch
-from cmkit.filters.profile import NO_TAPS, exponential_bits, flank_bits, hit_prior, seed_threshold
+from cmkit.filters.profile import exponential_bits, flank_bits, hit_prior, seed_threshold
 from cmkit.filters.tables import FilterTables
-from cmkit.kernels.hmm.forward import forward, window_bits
+from cmkit.kernels.hmm.forward import forward
 from cmkit.kernels.hmm.gapped import banded_peaks, gapped_seeds
 from cmkit.kernels.hmm.lanes import LANES, SCORE
 from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
@@ -38,7 +38,7 @@ def extended(tables: FilterTables, batch: Batch, seeds: Seeds, p_value: float) -
 
     def kept(own: Seeds, first: int, end: int) -> Seeds:
         peaks = banded_peaks(batch.codes, batch.edges, own, tables.profile.gapped_table, first, end, tuning.BAND)
-        return own[peaks >= threshold]
+        return own.compress(peaks >= threshold, axis=0)
 
     if columns <= 2 * _GROUP_COLUMNS or not len(seeds):
         return kept(seeds, 0, columns)
@@ -53,8 +53,9 @@ def extended(tables: FilterTables, batch: Batch, seeds: Seeds, p_value: float) -
 
 def around(tables: FilterTables, batch: Batch, seeds: Seeds, *, near: bool) -> Windows:
     """The windows round seeds: for a whole hit, or only for its `near` part."""
-    before, after = (tables.near_reach if near else tables.whole_reach)[seeds[:, COLUMN]].T
-    return merged(tables, batch.widened(seeds[:, [RESIDUE, RESIDUE, CHUNK]], before, after), 3 * tables.longest)
+    before, after = (tables.near_reach if near else tables.whole_reach).take(seeds[:, COLUMN], axis=0).T
+    points = seeds.take((RESIDUE, RESIDUE, CHUNK), axis=1)
+    return merged(tables, batch.widened(points, before, after), 3 * tables.longest)
 
 
 def gapped_filter(tables: FilterTables, batch: Batch, windows: Windows, p_value: float, *, near: bool) -> Windows:
@@ -74,7 +75,6 @@ def local_forward_filter(tables: FilterTables, batch: Batch, windows: Windows, p
     """The windows whose multihit local Forward score has this P-value, were they as long as the longest hit."""
     if not len(windows):
         return windows
-    prior = hit_prior(tables.longest)
-    hit_odds, offsets, _ = forward(batch.codes, windows, tables.local_forward, prior, False, False, NO_TAPS)
-    bits = window_bits(hit_odds, offsets, prior) + flank_bits(tables.longest)
-    return windows[bits >= exponential_bits(tables.profile.hmm.forward, p_value)]
+    bits = forward(batch.codes, windows, tables.local_forward, hit_prior(tables.longest)).bits
+    least_bits = exponential_bits(tables.profile.hmm.forward, p_value) - flank_bits(tables.longest)
+    return windows.compress(bits >= least_bits, axis=0)

@@ -7,11 +7,11 @@ import numpy as np
 from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.alphabet import decode as letters_of
 from cmkit.building.rows import parse_rows
-from cmkit.filters.envelopes import Placement, bias_bits, decode, least_forward_bits, run_forward
+from cmkit.filters.envelopes import bias_bits, decode, least_forward_bits
 from cmkit.filters.profile import flank_bits, hit_prior, null_bits
 from cmkit.filters.tuning import Limits
 from cmkit.kernels.arrays import Floats, Indices
-from cmkit.kernels.hmm.forward import window_bits
+from cmkit.kernels.hmm.forward import forward
 from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.ungapped import COLUMN, RESIDUE, Seeds
 from cmkit.kernels.hmm.windows import Windows
@@ -31,8 +31,7 @@ _NEAR_COLUMNS, _NEAR_LOSS_BITS = 40, 0.5
 def whole_windows(query: Query, codes: Codes, windows: Windows) -> list[Match]:
     """Each window as a match, with its multihit Forward score."""
     columns, prior = query.filters.profile.length, hit_prior(query.filters.longest)
-    hit_odds, offsets, _ = run_forward(query.filters, codes, windows, Placement("local"), prior)
-    raw_bits = window_bits(hit_odds, offsets, prior)
+    raw_bits = forward(codes, windows, query.filters.profile.forward_table("local"), prior).bits
     return [
         Match(start, end, bits + flank_bits(end - start, min(end - start, columns)), 0.0, 0, columns, PASS_HMM)
         for (start, end, _), bits in zip(windows.tolist(), raw_bits.tolist(), strict=True)

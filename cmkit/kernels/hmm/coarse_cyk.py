@@ -64,21 +64,21 @@ def _run_node(
     model: CoarseModel, node: int, cells: Bytes, kept: Bytes, pairs: Bytes, on_left: bool, on_right: bool, emits: bool
 ) -> Any:
     """Replace the scores of the node below by this one's, and return its best match. The flags must be constants."""
-    scores, at = model.scores, node * WIDTH
-    left_open, left_extend = repeat(scores, at + LEFT_OPEN), repeat(scores, at + LEFT_EXTEND)
-    delete_open, delete_extend = repeat(scores, at + DELETE_OPEN), repeat(scores, at + DELETE_EXTEND)
-    best = left = waiting = shorter = earlier = earlier_shorter = splat(np.int8(FLOOR))
+    scores, at, floor = model.scores, node * WIDTH, splat(np.int8(FLOOR))
+    left_open, left_extend = repeat(scores, at + LEFT_OPEN, floor), repeat(scores, at + LEFT_EXTEND, floor)
+    delete_open, delete_extend = repeat(scores, at + DELETE_OPEN, floor), repeat(scores, at + DELETE_EXTEND, floor)
+    best = left = waiting = shorter = earlier = earlier_shorter = floor
     d, own = model.nodes[node, LEAST], model.nodes[node, KEPT] * LANES
     end = model.nodes[node, GREATEST] + 1
     while d < end:
         below, deleted = load(cells, 2 * LANES * d), load(cells, 2 * LANES * d + LANES)
         right = below
         if on_right:
-            right = maximum(below, add_saturating(waiting, repeat(scores, at + RIGHT_OPEN)))
-            extended = maximum(below, add_saturating(waiting, repeat(scores, at + RIGHT_EXTEND)))
+            right = maximum(below, add_saturating(waiting, repeat(scores, at + RIGHT_OPEN, floor)))
+            extended = maximum(below, add_saturating(waiting, repeat(scores, at + RIGHT_EXTEND, floor)))
             waiting = load(kept, own)
             store(kept, own, extended)
-        inner = maximum(maximum(right, add_saturating(deleted, delete_open)), repeat(model.local_ends, 4 * d))
+        inner = maximum(maximum(right, add_saturating(deleted, delete_open)), repeat(model.local_ends, 4 * d, floor))
         if on_left:
             inner = maximum(inner, add_saturating(left, left_open))
             left = maximum(right, add_saturating(left, left_extend))
@@ -87,7 +87,7 @@ def _run_node(
             source = earlier_shorter if on_left and on_right else shorter if on_left else earlier
             match = add_saturating(source, lookup(scores, at, load(pairs, LANES * d)))
             if on_left and on_right:
-                match = maximum(match, add_saturating(maximum(shorter, earlier), repeat(scores, at + HALF)))
+                match = maximum(match, add_saturating(maximum(shorter, earlier), repeat(scores, at + HALF, floor)))
             store(cells, 2 * LANES * d + LANES, maximum(below, add_saturating(deleted, delete_extend)))
             best = maximum(best, match)
         if on_right:
@@ -134,7 +134,7 @@ def _run_position(model: CoarseModel, position: int, cells: Bytes, kept: Bytes, 
             store(cells, 0, splat(np.int8(0)))
         else:
             _run_node(model, node, cells, kept, pairs, True, False, False)
-        best = maximum(best, add_saturating(own, repeat(model.scores, node * WIDTH + BEGIN)))
+        best = maximum(best, add_saturating(own, repeat(model.scores, node * WIDTH + BEGIN, own)))
         _set(cells, 2 * least, 2 * min(nodes[node, LEAST], end), floor)
         _set(cells, 2 * max(nodes[node, GREATEST] + 1, least), 2 * end, floor)
         least, end = nodes[node, LEAST], nodes[node, GREATEST] + 1
@@ -174,7 +174,7 @@ def cyk_seeds(
         if count + BLOCK * LANES > len(found):
             found = doubled(found)
         if fresh:
-            restart(fresh, lefts, (2 * lengths + model.kept) * LANES, last, scratch)
+            restart(fresh, lefts, (2 * lengths + model.kept) * LANES, last, scratch, splat(np.int8(FLOOR)))
         load_block(codes, windows, schedule, residues.view(np.uint8))
         for row in range(BLOCK):
             code = load(residues, row * LANES)

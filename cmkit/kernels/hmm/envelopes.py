@@ -4,7 +4,7 @@ import numpy as np
 
 from cmkit.kernels.arrays import Floats, NDArray, Singles
 from cmkit.kernels.cm.null3 import null3_bits
-from cmkit.kernels.hmm.forward import total_bits
+from cmkit.kernels.hmm.forward import Run
 from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows, put
 from cmkit.kernels.runtime.jit import brief, helper, kernel
 from cmkit.kernels.runtime.vector import peek
@@ -42,6 +42,18 @@ def _crossing(counts: Floats, first: int, last: int, level: float) -> int:
     return first
 
 
+@helper
+def _total_bits(hit_odds: Singles, start: int, end: int, prior: float) -> float:
+    """The score of the hits that end among hit_odds[start:end]: log2((product(1 + prior * gain) - 1) / prior)."""
+    excess = bits = 0.0
+    for at in range(start, end):
+        gain = prior * peek(hit_odds, at)
+        excess = excess * (1 + gain) + gain
+        if excess > 2.0**500:
+            excess, bits = excess * 2.0**-400, bits + 400
+    return bits + np.log2(excess / prior)
+
+
 @kernel
 def envelopes(
     windows: Windows,
@@ -76,7 +88,7 @@ def envelopes(
                 if hits >= least_hits:
                     start = _crossing(begun, first + 1, residue, begun[first] + tail * hits) - 1
                     end = _crossing(ended, start + 1, residues, begun[residue] - tail * hits)
-                    bits[count] = total_bits(forward, offset + start, offset + end, prior)
+                    bits[count] = _total_bits(forward, offset + start, offset + end, prior)
                     origin = windows[window, START]
                     count = put(found, count, origin + start, origin + end, windows[window, CHUNK])
                 first, middles = residue, 0.0
@@ -88,13 +100,13 @@ def envelopes(
 
 @brief
 @kernel
-def anchored_lengths(hit_odds: Singles, offsets: NDArray[np.int64], tail: float) -> NDArray[np.int64]:
-    """How many residues of each window hold all but `tail` of the alignments of an anchored `forward` with prior 1."""
-    lengths = np.empty(len(offsets) - 1, np.int64)
+def anchored_lengths(run: Run, chosen: NDArray[np.int64], tail: float) -> NDArray[np.int64]:
+    """How many residues of each chosen window hold all but `tail` of the alignments of an anchored run with prior 1."""
+    lengths, hit_odds = np.empty(len(chosen), np.int64), run.hit_odds
     for window in range(len(lengths)):
-        start, end = offsets[window], offsets[window + 1]
+        start, end = run.offsets[chosen[window]], run.offsets[chosen[window] + 1]
         # Read from the far end, where `earlier` is the total before a residue as a share of the final total.
-        alignments = 1 - 1 / (1 + np.exp2(min(total_bits(hit_odds, start, end, 1.0), 500.0)))
+        alignments = 1 - 1 / (1 + np.exp2(min(run.bits[chosen[window]], 500.0)))
         earlier = 1.0
         while end > start + 1:
             earlier /= 1 + hit_odds[end - 1]

@@ -5,13 +5,16 @@ reaches the threshold, with residue i in column k, is a seed. It opens the windo
 i + reach[k, 1], clipped to its chunk.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cmkit.kernels.arrays import Codes, Indices, NDArray
 from cmkit.kernels.hmm.windows import BLOCK, DONE, END, LEFT, START, WINDOW, Windows, put
 from cmkit.kernels.runtime.byte_vector import load_half, transpose
 from cmkit.kernels.runtime.jit import helper, inline, kernel
-from cmkit.kernels.runtime.vector import load, minimum, peek, poke, store
+from cmkit.kernels.runtime.vector import minimum, peek, poke, store
+from cmkit.kernels.runtime.wide import lanes_of, load_like
 
 Bytes = NDArray[np.int8]
 
@@ -19,6 +22,8 @@ FLOOR = -128
 #: The resolution of the scores. Their range is 255 units.
 UNITS_PER_BIT = 5
 LANES = 32
+#: The residues that are transposed together.
+SQUARE = BLOCK * LANES
 #: That of N, which stands for any higher one too.
 HIGHEST_CODE = np.uint8(15)
 #: A fourth column of the windows that seeds open: the best score among them.
@@ -58,9 +63,9 @@ def doubled(rows: Indices) -> Indices:
 
 
 @inline
-def stage(codes: Codes, first: int, start: int, end: int, lane: int, residues: Codes, block: int) -> None:
-    """Put a lane's BLOCK residues from `first` on where `transpose` takes them from. Outside [start, end), N."""
-    at = (block * BLOCK + lane % BLOCK) * LANES + lane // BLOCK * BLOCK
+def stage(codes: Codes, first: int, start: int, end: int, lane: int, residues: Codes, square: int) -> None:
+    """Put BLOCK residues from `first` on where `transpose` takes a lane of a square from. Outside [start, end), N."""
+    at = square * SQUARE + lane % BLOCK * LANES + lane // BLOCK * BLOCK
     if start <= first and first + BLOCK <= end:
         store(residues, at, load_half(codes, first))
     else:
@@ -70,20 +75,21 @@ def stage(codes: Codes, first: int, start: int, end: int, lane: int, residues: C
 
 @helper
 def load_block(codes: Codes, windows: Windows, schedule: Indices, residues: Codes) -> None:
-    """Put each lane's next residues in a column of `residues`. Past a window's end they mean nothing."""
-    for lane in range(LANES):
+    """Put each lane's next residues in a column of a square of `residues`. Past a window's end they mean nothing."""
+    for lane in range(schedule.shape[1]):
         first = windows[schedule[WINDOW, lane], START] + schedule[DONE, lane]
         if schedule[LEFT, lane] > 0:
-            stage(codes, first, 0, len(codes), lane, residues, 0)
-    transpose(residues, 0)
+            stage(codes, first, 0, len(codes), lane % LANES, residues, lane // LANES)
+    for square in range(schedule.shape[1] // LANES):
+        transpose(residues, square * SQUARE)
 
 
 @helper
-def restart(fresh: int, cells: Bytes, size: int, last: Indices, scratch: Bytes) -> None:
+def restart(fresh: int, cells: Bytes, size: int, last: Indices, scratch: Bytes, like: Any) -> None:
     """In the lanes of the mask `fresh`, set cells[:size] to FLOOR, and forget the `last` window that was sown."""
-    for lane in range(LANES):
+    for lane in range(lanes_of(like)):
         scratch[lane] = FLOOR if fresh >> lane & 1 else 127
         last[lane] = -1 if fresh >> lane & 1 else last[lane]
-    ceiling = load(scratch, 0)
-    for at in range(0, size, LANES):
-        store(cells, at, minimum(load(cells, at), ceiling))
+    ceiling = load_like(scratch, 0, like)
+    for at in range(0, size, lanes_of(like)):
+        store(cells, at, minimum(load_like(cells, at, like), ceiling))

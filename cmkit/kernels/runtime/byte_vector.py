@@ -51,16 +51,28 @@ def lookup(_: Any, array: Any, offset: Any, indexes: Any) -> Any:
 
 
 @intrinsic
-def repeat(_: Any, array: Any, offset: Any) -> Any:
-    """The four bytes at `offset`, eight times over. Unlike a splat of one byte, this costs no more than a load."""
-    vector = Vector(array.dtype)
+def repeat(_: Any, array: Any, offset: Any, like: Any) -> Any:
+    """The four bytes at `offset`, over and over. Unlike a splat of one byte, this costs no more than a load."""
+    vector = Vector(array.dtype, like.bits)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = address(context, builder, signature, arguments, vector.lanes // 8)
+        pointer = address(context, builder, signature, arguments, 32 // array.dtype.bitwidth)
         word = builder.load(builder.bitcast(pointer, ir.IntType(32).as_pointer()), align=1)
-        return builder.bitcast(broadcast(builder, word, 8), context.get_value_type(vector))
+        return builder.bitcast(broadcast(builder, word, vector.bits // 32), context.get_value_type(vector))
 
-    return vector(array, types.intp), generate
+    return vector(array, types.intp, like), generate
+
+
+@intrinsic
+def load_apart(_: Any, array: Any, offset: Any, step: Any, like: Any) -> Any:
+    """A vector of bytes as wide as another. Each 32 of them lie `step` after those before."""
+    vector, part = Vector(array.dtype, like.bits), loading(Vector(array.dtype))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        offsets = [arguments[1], builder.add(arguments[1], arguments[2])][: vector.lanes // 32]
+        return _joined(builder, [part(context, builder, signature, (arguments[0], at)) for at in offsets])
+
+    return vector(array, types.intp, types.intp, like), generate
 
 
 @intrinsic

@@ -60,6 +60,11 @@ def native() -> Level:
     return levels[0] if _is_held_to_portable() else [level for level in levels if can_run(level)][-1]
 
 
+def has_wide_registers() -> bool:
+    """Whether 512-bit vectors need not be split."""
+    return native().name == "avx512"
+
+
 def accepted() -> list[Level]:
     """The levels whose code is loaded rather than compile again. AVX2 is nearly as fast as AVX-512; portable is not."""
     levels = levels_of(MACHINE)

@@ -7,13 +7,21 @@ import numpy as np
 import pytest
 
 from cmkit.filters.batch import Batch
-from cmkit.filters.profile import NO_TAPS, UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior
+from cmkit.filters.profile import UNITS_PER_BIT, EntriesAndExits, Profile, flank_bits, hit_prior
 from cmkit.filters.seeds import ungapped_seeds
 from cmkit.filters.tails import score_random
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm.envelopes import composition_bits, envelopes, window_null3_bits
-from cmkit.kernels.hmm.forward import forward, window_bits
-from cmkit.kernels.hmm.gapped import banded_peaks, gapped_peaks, gapped_seeds
+from cmkit.kernels.hmm.forward import Reading, forward
+from cmkit.kernels.hmm.gapped import (
+    banded_narrow,
+    banded_peaks,
+    banded_wide,
+    gapped_peaks,
+    gapped_seeds,
+    seeds_narrow,
+    seeds_wide,
+)
 from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.stems import stem_bits
 from cmkit.kernels.hmm.windows import merge
@@ -106,9 +114,10 @@ def test_forward_and_posteriors_agree_with_listing_every_path(seed, mode):
 
     for backwards, anchored in itertools.product((False, True), repeat=2):
         table = profile.forward_table(mode, backwards)
-        hit_odds, _, _ = forward(codes, np.array([[0, 6, 0]]), table, 0.0, anchored, backwards, NO_TAPS)
+        bits, hit_odds, _, _ = forward(codes, np.array([[0, 6, 0]]), table, 0.0, Reading(anchored, backwards))
         wanted = total * edges[1 - backwards, -backwards] if anchored else total
         assert math.log2(hit_odds.sum() / wanted) == pytest.approx(0, abs=6 * ROUNDING)
+        assert bits[0] == pytest.approx(math.log2(wanted), abs=6 * ROUNDING)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -120,11 +129,13 @@ def test_a_window_scores_the_same_among_others_even_after_hundreds_of_bits(seed)
     rows[3], rows[5][0] = np.tile(consensus, 12), 15
     codes, _, windows = laid_out(rows)
     table = profile.forward_table("local")
-    bits = window_bits(*forward(codes, windows, table, 0.01, False, False, NO_TAPS)[:2], 0.01)
+    bits = forward(codes, windows, table, 0.01).bits
     assert bits[3] > 200
     for number, row in enumerate(rows):
-        alone = forward(codes, windows[number : number + 1], table, 0.01, False, False, NO_TAPS)
-        assert window_bits(*alone[:2], 0.01)[0] == bits[number]
+        alone = forward(codes, windows[number : number + 1], table, 0.01, Reading())
+        assert alone.bits[0] == bits[number]
+        total = (1 + 0.01 * alone.hit_odds.astype(float)).prod()
+        assert (total - 1) / 0.01 == pytest.approx(2 ** bits[number], rel=1e-4)
         plain = math.log2(plain_endings(profile, profile.local_ends, row, 0.01).sum())
         assert bits[number] == pytest.approx(plain, abs=len(row) * ROUNDING)
 
@@ -136,10 +147,10 @@ def test_a_window_that_overflows_leaves_its_lane_clean(count):
     consensus, row = profile.match_bits[:, :4].argmax(axis=1).astype(np.uint8), random_codes(30, rng)
     codes, _, windows = laid_out([consensus] * (count - 1) + [row])
     among, alone = (
-        forward(codes, own, profile.forward_table("local"), 0.0, False, False, NO_TAPS)[0]
-        for own in (windows, windows[-1:])
+        forward(codes, own, profile.forward_table("local"), 0.0, Reading()) for own in (windows, windows[-1:])
     )
-    assert not np.isfinite(among[:200]).all() and among[-30:].tolist() == alone.tolist()
+    assert not np.isfinite(among.hit_odds[:200]).all() and among.hit_odds[-30:].tolist() == alone.hit_odds.tolist()
+    assert among.bits[-1] == alone.bits[0]
 
 
 @pytest.mark.parametrize("kind", ["viterbi", "forward", "glocal"])
@@ -226,6 +237,20 @@ def test_a_banded_alignment_crosses_only_short_gaps_and_no_edge(inserted, is_joi
     assert whole > half + 10 and (banded == whole if is_joined else half <= banded < half + 10)
 
 
+def test_both_widths_of_the_gapped_filter_give_the_same():
+    rng = np.random.default_rng(5)
+    profile = random_profile(40, rng, 0.3)
+    codes, edges, windows = laid_out([random_codes(length, rng) for length in rng.integers(1, 90, 150)])
+    narrow, wide = (
+        sorted(own(codes, edges, windows, profile.gapped_table, 25, profile.reach(60)).tolist())
+        for own in (seeds_narrow, seeds_wide)
+    )
+    assert len(narrow) > 64 and narrow == wide
+    seeds = np.column_stack((windows[:, 1] - 1, rng.integers(40, size=150), windows[:, 2]))
+    narrow, wide = (own(codes, edges, seeds, profile.gapped_table[3:], 3, 12) for own in (banded_narrow, banded_wide))
+    assert len(set(narrow)) > 10 and narrow.tolist() == wide.tolist()
+
+
 def test_the_gapped_table_scores_an_alignment_with_both_kinds_of_gap():
     profile = random_profile(40, np.random.default_rng(3), 0.1)
     consensus = profile.match_bits[:, :4].argmax(axis=1).astype(np.uint8)
@@ -254,8 +279,8 @@ def test_each_tandem_copy_has_its_own_envelope(gap):
     profile = random_profile(40, rng, 0.1)
     consensus = profile.match_bits[:, :4].argmax(axis=1).astype(np.uint8)
     codes, _, windows = laid_out([np.concatenate([np.append(consensus, random_codes(gap, rng)) for _ in range(30)])])
-    (ending, offsets, _), (beginning, _, _) = (
-        forward(codes, windows, profile.forward_table("glocal", back), 2**-10, False, back, NO_TAPS)
+    (_, ending, offsets, _), (_, beginning, _, _) = (
+        forward(codes, windows, profile.forward_table("glocal", back), 2**-10, Reading(backwards=back))
         for back in (False, True)
     )
     found, bits = envelopes(windows, ending, beginning, offsets, 2**-10, 0.2, 0.01)
@@ -271,8 +296,9 @@ def test_stem_bits_are_the_mean_ratio_over_the_places_of_the_arms():
     # The kernel takes a hit that begins or ends at an anchor to lack the arm, so here none can.
     profile.ends = lambda mode: EntriesAndExits(np.eye(14)[0], np.eye(14)[-1])
     anchors, ratios = np.array([3, 10]), rng.uniform(0.2, 4, (3, 5, 5))
-    hit_odds, offsets, before = forward(codes, windows, profile.forward_table("glocal"), 0.0, False, False, anchors - 1)
-    after = forward(codes, windows, profile.forward_table("glocal", True), 0.0, False, True, 12 - anchors)[2]
+    _, hit_odds, offsets, before = forward(codes, windows, profile.forward_table("glocal"), 0.0, Reading(), anchors - 1)
+    turned = profile.forward_table("glocal", True)
+    after = forward(codes, windows, turned, 0.0, Reading(backwards=True), 12 - anchors).tapped
     odds = np.exp2(profile.match_bits[anchors[:, None], [0, 1, 2, 3, 15]]) * profile.transitions[anchors + 1, MM, None]
     total = np.array([hit_odds.sum()], dtype=np.float64)
     bits = stem_bits(codes, windows, offsets, before, after, total, odds, np.array([[0, 3, 1]]), ratios, 0.002, 0.01)
