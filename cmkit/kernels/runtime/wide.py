@@ -5,7 +5,7 @@ Where registers are narrower, LLVM splits a wide vector, and both halves share e
 
 from typing import Any
 
-from cmkit.kernels.runtime.lazy import Vector, intrinsic, types
+from cmkit.kernels.runtime.lazy import Target, Vector, intrinsic, ir, types
 from cmkit.kernels.runtime.vector import broadcast, loading, shuffle
 
 #: The lanes of float32.
@@ -56,4 +56,18 @@ def halves(_: Any, vector: Any) -> Any:
 def lanes_of(_: Any, vector: Any) -> Any:
     return types.int64(vector), lambda context, builder, signature, values: context.get_constant(
         types.int64, vector.lanes
+    )
+
+
+@intrinsic
+def is_unsplit(_: Any) -> Any:
+    """Whether the code is for wide registers, of which there are also twice as many. A constant."""
+    return types.boolean(), lambda context, builder, signature, values: ir.IntType(1)(Target.has("AVX512F"))
+
+
+@intrinsic
+def joined(_: Any, low: Any, high: Any) -> Any:
+    """Two narrow vectors as a wide one."""
+    return Vector(low.dtype, 512)(low, low), lambda context, builder, signature, values: shuffle(
+        builder, values[0], values[1], range(2 * low.lanes)
     )

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cmkit.kernels.codes import BEGL, BEGR, MATP, MATR, ROOT
+from cmkit.kernels.codes import MATL, MATP, MATR, ROOT
 from cmkit.kernels.runtime.jit import helper, inline
 from cmkit.kernels.runtime.vector import load, peek, poke, splat, store
-from cmkit.kernels.runtime.wide import WIDE, halves, load_wide, splat_wide
+from cmkit.kernels.runtime.wide import WIDE, halves, is_unsplit, joined, load_wide, splat_wide
 from cmkit.kernels.scan.layout import (
     BY_END,
     CODE_ROOM,
@@ -89,6 +89,12 @@ def _links(work: Workspace, to: int) -> Any:
 
 
 @inline
+def _held(links: Any, work: Workspace, to: int) -> Any:
+    """Transitions that were loaded before a loop, if there are registers for them. A load is quicker than a spill."""
+    return links if is_unsplit() else _links(work, to)
+
+
+@inline
 def _start(semiring: Semiring, ending: float, links: Any, main: Any) -> Any:
     """Each state's transition to the match state below, and MAIN's local end."""
     totals = main, main, main, main, main, main
@@ -125,23 +131,26 @@ def _add_lone(semiring: Semiring, totals: Any, links: Any, scores: Any) -> Any:
 
 @inline
 def _onward(
-    semiring: Semiring, work: Workspace, origins: Any, cell: int, ending: float, to_silent: Any, above_pair: bool
+    semiring: Semiring, work: Workspace, origins: Any, cell: int, ending: float, links: Any, above_pair: bool
 ) -> Any:
-    """Each state's u in a vector of cells, but for the transitions to inserts."""
+    """Each state's u in a vector of cells, but for the transitions to inserts. links: to SILENT and to LONE_L."""
     planes = work.planes
     totals = _start(semiring, ending, _links(work, MAIN), load_wide(planes, origins[MAIN] + cell))
-    totals = _add(semiring, totals, to_silent, load_wide(planes, origins[SILENT] + cell))
+    totals = _add(semiring, totals, links[0], load_wide(planes, origins[SILENT] + cell))
     if above_pair:
-        totals = _add_lone(semiring, totals, _links(work, LONE_L), load_wide(planes, origins[LONE_L] + cell))
+        totals = _add_lone(semiring, totals, _held(links[1], work, LONE_L), load_wide(planes, origins[LONE_L] + cell))
         totals = _add_lone(semiring, totals, _links(work, LONE_R), load_wide(planes, origins[LONE_R] + cell))
     return totals
 
 
 @inline
 def raised(semiring: Semiring, peak: Any, scores: Any) -> Any:
-    """The greatest scores so far are kept in a narrow vector, to spare a register."""
+    """The greatest scores so far. Where a wide vector takes two registers, its halves are kept equal to spare one."""
+    if is_unsplit():
+        return better(semiring, peak, scores)
     low, high = halves(scores)
-    return better(semiring, peak, better(semiring, low, high))
+    half = better(semiring, halves(peak)[0], better(semiring, low, high))
+    return joined(half, half)
 
 
 @inline
@@ -151,38 +160,44 @@ def _aligned(origin: int, is_early: bool) -> int:
 
 
 @inline
-def _run_left(semiring: Semiring, work: Workspace, origins: Any, lengths: Any, above_pair: bool) -> Any:
+def _run_left(semiring: Semiring, work: Workspace, origins: Any, lengths: Any, above_pair: bool, has_main: bool) -> Any:
     """A node that emits only on the left, down one vector of columns at a time. Returns MAIN's greatest scores."""
-    (least, greatest), planes, peak = lengths, work.planes, splat(semiring.zero)
-    to_silent, to_insert, mains = _links(work, SILENT), _links(work, INSERT), _aligned(origins[MAIN], above_pair)
+    (least, greatest), planes, peak = lengths, work.planes, splat_wide(semiring.zero)
+    links, to_insert = (_links(work, SILENT), _links(work, LONE_L)), _links(work, INSERT)
+    mains = _aligned(origins[MAIN], above_pair)
     for j in range(work.root.shape[2] - WIDE, -1, -WIDE):  # LLVM would unroll a constant TILE
         insert, d = splat_wide(semiring.zero), least
         while d <= greatest:
             cell, start = d * ROW + j, greatest - d + j
-            u = _onward(semiring, work, origins, cell, peek(work.by_length, d), to_silent, above_pair)
+            u = _onward(semiring, work, origins, cell, peek(work.by_length, d), links, above_pair)
             u = _add(semiring, u, to_insert, insert)
-            main, insert = _emit_left(semiring, work, MAIN, start, u), _emit_left(semiring, work, INSERT, start, u)
-            store(planes, origins[SILENT] + cell, u[SILENT])
-            store(planes, mains + cell, main)
-            peak, d = raised(semiring, peak, main), d + 1
+            if has_main:
+                main = _emit_left(semiring, work, MAIN, start, u)
+                store(planes, origins[SILENT] + cell, u[SILENT])
+                store(planes, mains + cell, main)
+                peak = raised(semiring, peak, main)
+            else:
+                store(planes, origins[SILENT] + cell, plus(semiring, u[SILENT], splat_wide(peek(work.by_length, d))))
+            insert, d = _emit_left(semiring, work, INSERT, start, u), d + 1
     return peak
 
 
 @inline
 def _run_right(semiring: Semiring, work: Workspace, origins: Any, lengths: Any, carry: int, above_pair: bool) -> Any:
     """The same for a MATR node, a row at a time."""
-    (least, greatest), planes, peak = lengths, work.planes, splat(semiring.zero)
-    to_silent, to_insert, mains = _links(work, SILENT), _links(work, INSERT), _aligned(origins[MAIN], above_pair)
+    (least, greatest), planes, peak = lengths, work.planes, splat_wide(semiring.zero)
+    links, to_insert = (_links(work, SILENT), _links(work, LONE_L)), _links(work, INSERT)
+    mains = _aligned(origins[MAIN], above_pair)
     for d in range(least, greatest + 1):
         for j in range(TILE - WIDE, -1, -WIDE):
-            u = _onward(semiring, work, origins, d * ROW + j, peek(work.by_length, d), to_silent, above_pair)
+            u = _onward(semiring, work, origins, d * ROW + j, peek(work.by_length, d), links, above_pair)
             u = _add(semiring, u, to_insert, load_wide(work.near, RIGHT_INSERTS + j - 1))
             main = _emit_right(semiring, work, MAIN, j, u)
             store(work.near, RIGHT_INSERTS + j, _emit_right(semiring, work, INSERT, j, u))
             store(planes, origins[SILENT] + d * ROW + j, u[SILENT])
             store(planes, mains + d * ROW + j, main)
             peak = raised(semiring, peak, main)
-        peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
+        peak = raised(semiring, peak, splat_wide(peek(work.carried, carry + 3 * d)))
         _hand_on(planes, mains + d * ROW, work.carried, carry + 3 * d)
         _hand_on(work.near, RIGHT_INSERTS, work.carried, carry + 3 * d + 1)
     return peak
@@ -201,18 +216,19 @@ def _run_pair(
     above_pair: bool,
 ) -> Any:
     """The same for a MATP node. In a tile that is not plain, its greatest scores lack those of its `pairs`."""
-    (least, greatest), planes, near, peak = lengths, work.planes, work.near, splat(semiring.zero)
+    (least, greatest), planes, near, peak = lengths, work.planes, work.near, splat_wide(semiring.zero)
     first, is_plain = chunk.origin + tile * TILE, chunk.is_plain[tile]
+    to_lone, to_left, to_right = _links(work, LONE_L), _links(work, INSERT_L), _links(work, INSERT_R)
     mains, rights = _aligned(origins[MAIN], above_pair), _aligned(origins[LONE_R], above_pair)
     for d in range(least, greatest + 1):
         near[ENDING] = peek(work.by_length, d)
-        j = TILE - WIDE
+        j = work.root.shape[2] - WIDE
         while j >= 0:
             cell, start = d * ROW + j, greatest - d + j
-            u = _onward(semiring, work, origins, cell, peek(near, ENDING), _links(work, SILENT), above_pair)
-            u = _add(semiring, u, _links(work, INSERT_R), load_wide(near, RIGHT_INSERTS + j - 1))
+            u = _onward(semiring, work, origins, cell, peek(near, ENDING), (_links(work, SILENT), to_lone), above_pair)
+            u = _add(semiring, u, _held(to_right, work, INSERT_R), load_wide(near, RIGHT_INSERTS + j - 1))
             store(near, RIGHT_INSERTS + j, _emit_right(semiring, work, INSERT_R, j, u))
-            u = _add(semiring, u, _links(work, INSERT_L), load_wide(near, LEFT_INSERTS + j))
+            u = _add(semiring, u, _held(to_left, work, INSERT_L), load_wide(near, LEFT_INSERTS + j))
             store(near, LEFT_INSERTS + j, _emit_left(semiring, work, INSERT_L, start, u))
             store(planes, origins[SILENT] + cell, u[SILENT])
             store(planes, origins[LONE_L] + cell, _emit_left(semiring, work, LONE_L, start, u))
@@ -223,7 +239,7 @@ def _run_pair(
             peak, j = raised(semiring, peak, main), j - WIDE
         if not is_plain:
             _score_pairs(semiring, pairs, chunk.codes, work, first, mains + d * ROW, d)
-        peak = better(semiring, peak, splat(peek(work.carried, carry + 3 * d)))
+        peak = raised(semiring, peak, splat_wide(peek(work.carried, carry + 3 * d)))
         _hand_on(planes, mains + d * ROW, work.carried, carry + 3 * d)
         _hand_on(near, RIGHT_INSERTS, work.carried, carry + 3 * d + 1)
         _hand_on(planes, rights + d * ROW, work.carried, carry + 3 * d + 2)
@@ -246,11 +262,6 @@ def _hand_on(array: np.ndarray, row: int, carried: np.ndarray, at: int) -> None:
     """Put the last tile's last column before a row, and keep this tile's for the next."""
     poke(array, row - 1, peek(carried, at))
     poke(carried, at, peek(array, row + TILE - 1))
-
-
-@inline
-def _is_start(kind: int) -> bool:
-    return kind == BEGL or kind == BEGR or kind == ROOT
 
 
 @inline
@@ -291,7 +302,7 @@ def run_node(
 ) -> tuple[Any, Any]:
     """The new origins, and MAIN's greatest scores.
 
-    A start node is run as a MATL or MATP that can only delete, and then gets its local end.
+    The start of a branch is run as a MATL, and the root as a MATP, that can only delete. Each has a local end.
     """
     nodes, planes, zero = tables.nodes, work.planes, semiring.zero
     least, greatest = lengths = nodes[node, LEAST], min(nodes[node, GREATEST], chunk.reach[tile])
@@ -321,11 +332,15 @@ def run_node(
         peak = _run_right(semiring, work, origins, lengths, carry, True)
     elif kind == MATR:
         peak = _run_right(semiring, work, origins, lengths, carry, False)
+    elif kind == MATL and above_pair:
+        peak = _run_left(semiring, work, origins, lengths, True, True)
+    elif kind == MATL:
+        peak = _run_left(semiring, work, origins, lengths, False, True)
     elif above_pair:
-        peak = _run_left(semiring, work, origins, lengths, True)
+        peak = _run_left(semiring, work, origins, lengths, True, False)
     else:
-        peak = _run_left(semiring, work, origins, lengths, False)
-    for d in range(least, greatest + 1 if _is_start(kind) else 0):
+        peak = _run_left(semiring, work, origins, lengths, False, False)
+    for d in range(least, greatest + 1 if kind == ROOT else 0):
         ending = splat_wide(peek(work.by_length, d))
         for at in range(silent + d * ROW, silent + d * ROW + TILE, WIDE):
             store(planes, at, plus(semiring, load_wide(planes, at), ending))

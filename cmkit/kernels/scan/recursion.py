@@ -20,13 +20,12 @@ import numpy as np
 from cmkit.kernels.codes import BEGL, BEGR, BIF, END, MATP, ROOT
 from cmkit.kernels.runtime.byte_vector import prefetch
 from cmkit.kernels.runtime.jit import helper, inline, lean_kernel
-from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, greater_lanes, load, set_float_mode, splat, store
-from cmkit.kernels.runtime.wide import WIDE, load_wide
+from cmkit.kernels.runtime.vector import FLUSH_DENORMALS, greater_lanes, set_float_mode, store
+from cmkit.kernels.runtime.wide import WIDE, load_wide, splat_wide
 from cmkit.kernels.scan.bifurcation import bifurcate
 from cmkit.kernels.scan.layout import (
     DECK,
     GREATEST,
-    LANES,
     LEAST,
     MAIN,
     ROW,
@@ -57,7 +56,7 @@ def _fill_deck(decks: np.ndarray, to: int, planes: np.ndarray, at: int, rows: in
 @inline
 def _peak(semiring: Semiring, planes: np.ndarray, lengths: Any) -> Any:
     """The greatest scores of the first plane."""
-    peak = splat(semiring.zero)
+    peak = splat_wide(semiring.zero)
     for d in range(lengths[0], lengths[1] + 1):
         for j in range(0, TILE, WIDE):
             peak = raised(semiring, peak, load_wide(planes, d * ROW + j))
@@ -72,10 +71,10 @@ def _enter(semiring: Semiring, work: Workspace, tile: int, origin: int, begin: f
         work.is_entered[tile] = 1
         set_all(work.root, tile * rows * TILE, (tile + 1) * rows * TILE, semiring.zero)
     for d in range(lengths[0], lengths[1] + 1):
-        for j in range(0, TILE, LANES):
+        for j in range(0, TILE, WIDE):
             to = (tile * rows + d) * TILE + j
-            score = times(semiring, splat(begin), load(work.planes, origin + d * ROW + j))
-            store(work.root, to, better(semiring, load(work.root, to), score))
+            score = times(semiring, splat_wide(begin), load_wide(work.planes, origin + d * ROW + j))
+            store(work.root, to, better(semiring, load_wide(work.root, to), score))
 
 
 @inline
@@ -83,7 +82,7 @@ def _run_chain(
     semiring: Semiring, tables: ScanTables, chunk: ScanChunk, work: Workspace, top: int, bottom: int, tile: int
 ) -> None:
     """The nodes from a BIF or END up to a start node, on one tile."""
-    nodes, planes, peak = tables.nodes, work.planes, splat(semiring.zero)
+    nodes, planes, peak = tables.nodes, work.planes, splat_wide(semiring.zero)
     plane, room, carry = planes.shape[1] * ROW, (2 * (bottom - top) + 1) * ROW, 0
     origins = (0, plane + room, 2 * plane + room, 3 * plane + room)
     for node in range(bottom, top - 1, -1):
@@ -103,8 +102,8 @@ def _run_chain(
             _fill_deck(work.decks, to, planes, least * ROW, greatest + 1 - least)
         elif begin > semiring.zero:
             is_silent = kind == BIF or kind == ROOT
-            best = times(semiring, splat(begin), _peak(semiring, planes, lengths) if is_silent else peak)
-            is_low = greater_lanes(splat(chunk.least), best) == 2**LANES - 1
+            best = times(semiring, splat_wide(begin), _peak(semiring, planes, lengths) if is_silent else peak)
+            is_low = greater_lanes(splat_wide(chunk.least), best) == 2**WIDE - 1
             if not is_low or (kind == MATP and not chunk.is_plain[tile]):
                 _enter(semiring, work, tile, origins[SILENT if is_silent else MAIN], begin, lengths)
 
