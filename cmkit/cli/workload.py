@@ -99,19 +99,22 @@ def _run_silently(words: list[str]) -> None:
         logging.disable(logging.NOTSET)
 
 
-def _scan_wide() -> None:
-    """Only some processors choose 512-bit vectors, and the code is stored for them all."""
+def _scan_in_each_width() -> None:
+    """Processors differ in the vectors that they choose, and the code is stored for them all."""
     import numpy as np
 
     from cmkit.filters.batch import Batch
     from cmkit.filters.seeds import ungapped_seeds
     from cmkit.kernels.hmm.gapped import banded_wide, seeds_wide
+    from cmkit.kernels.hmm.panels import NARROW_BLOCKS, WIDE_BLOCKS, panel_seeds
 
     batch = Batch(np.zeros(1, np.uint8), np.arange(2), np.ones(1, np.bool_), np.ones(1, np.bool_))
     ungapped_seeds(batch, np.zeros((1, 16), np.int8), 1, lanes=64)
     table, none = np.zeros((1, 32), np.int8), np.empty((0, 3), np.int64)
     seeds_wide(batch.codes, batch.edges, none, table, 1, none)
     banded_wide(batch.codes, batch.edges, none, table, 0, 1)
+    for size in (NARROW_BLOCKS, WIDE_BLOCKS):
+        panel_seeds(batch.words(size), batch.edges, table, np.full((size, 4), -1), batch.edges)
 
 
 def _scan_with_scored_inserts(path: Path) -> None:
@@ -135,7 +138,7 @@ def kernels_called(lines: Iterable[str]) -> list[Key]:
                 Path(folder, "many.cm").write_text(Path(folder, "family.cm").read_text() * LEAST_SHARING_MODELS)
             _run_silently([str(Path(folder, word[1:])) if word[0] == "@" else word for word in line.split()])
             if line.startswith("cmpress"):
-                _scan_wide()
+                _scan_in_each_width()
                 _scan_with_scored_inserts(Path(folder, "family.cm"))
             if jit.unstorable:
                 raise CmkitError(jit.unstorable[0])

@@ -33,9 +33,9 @@ class Batch:
         margin = 1 << max(least_margin - 1, 255, min(len(self.codes) >> 8, 4095)).bit_length()
         return self._once(Batch._pairs, margin, lanes), margin
 
-    def words(self) -> NDArray[np.uint16]:
-        """What the panels of many models read."""
-        return self._once(Batch._words)
+    def words(self, blocks: int) -> NDArray[np.uint16]:
+        """What panels of so many blocks read."""
+        return self._once(Batch._words, blocks)
 
     def _once(self, lay_out: Callable[..., Any], *sizes: int) -> Any:
         with self._lock:
@@ -49,11 +49,11 @@ class Batch:
         lay_out_pairs(self.codes, margin, pairs)
         return pairs
 
-    def _words(self) -> NDArray[np.uint16]:
+    def _words(self, blocks: int) -> NDArray[np.uint16]:
         from cmkit.kernels.hmm.panels import lay_out_words
 
         words = np.empty(len(self.codes), np.uint16)
-        lay_out_words(self.codes, self.edges, words)
+        lay_out_words(self.codes, self.edges, blocks, words)
         return words
 
     def chunks(self) -> Windows:

@@ -11,7 +11,7 @@ from cmkit.filters.cascade import Cascade
 from cmkit.filters.digest import Digest
 from cmkit.filters.seeds import by_model
 from cmkit.kernels.arrays import Indices
-from cmkit.kernels.hmm.panels import BLOCK_COLUMNS, BLOCKS, panel_seeds
+from cmkit.kernels.hmm.panels import BLOCK_COLUMNS, NARROW_BLOCKS, panel_blocks, panel_seeds
 from cmkit.kernels.hmm.ungapped import Seeds
 
 #: The blocks that two pieces of a long model share.
@@ -23,36 +23,43 @@ def _block_count(length: int) -> int:
 
 
 def _pieces(length: int) -> list[range]:
-    """The blocks of a model of so many columns. Each piece but the last fills a panel."""
-    count = _block_count(length)
-    return [range(at, min(at + BLOCKS, count)) for at in range(0, max(count - _OVERLAP, 1), BLOCKS - _OVERLAP)]
+    """The blocks of a model of so many columns. They are the same for either size of panel, and so are the seeds."""
+    count, most = _block_count(length), NARROW_BLOCKS
+    return [range(at, min(at + most, count)) for at in range(0, max(count - _OVERLAP, 1), most - _OVERLAP)]
+
+
+def _place(piece: range, used: int, size: int) -> int:
+    """Where a piece starts after so many blocks: there, or in a new panel."""
+    return used if used + len(piece) <= size else 0
 
 
 def packed(lengths: dict[int, int]) -> Iterator[list[int]]:
     """The numbers of models of these lengths, in groups that leave little of their panels empty. Long ones go first."""
-    waiting = sorted((_block_count(length), number) for number, length in lengths.items())
+    size, waiting = panel_blocks(), sorted((_block_count(length), number) for number, length in lengths.items())
     while waiting:
-        group = [waiting.pop()[1]]
-        room = BLOCKS - len(_pieces(lengths[group[0]])[-1])
-        while place := bisect_right(waiting, (room,)):
+        group, used = [waiting.pop()[1]], 0
+        for piece in _pieces(lengths[group[0]]):
+            used = _place(piece, used, size) + len(piece) + 1
+        while place := bisect_right(waiting, (size + 1 - used,)):
             blocks, number = waiting.pop(place - 1)
             group.append(number)
-            room -= blocks + 1
+            used += blocks + 1
         yield group
 
 
-def _panels(lengths: list[int]) -> Iterator[Indices]:
+def _panels(lengths: list[int], size: int) -> Iterator[Indices]:
     """The `blocks` of each panel, for models in this order."""
-    blocks, used, step = np.full((BLOCKS, 3), -1), 0, 0
+    rows: list[tuple[int, int, int, int]] = []
+    empty, step, pieces = (-1, -1, -1, -1), 0, 0
     for model, length in enumerate(lengths):
         for piece in _pieces(length):
-            if used + len(piece) > BLOCKS:
-                yield blocks
-                blocks, used = np.full((BLOCKS, 3), -1), 0
-            blocks[used : used + len(piece)] = np.array(piece)[:, None] * [0, BLOCK_COLUMNS, 2] + [model, 0, step]
-            used += len(piece) + 1
+            if rows and not _place(piece, len(rows), size):
+                yield np.array((rows + [empty] * size)[:size])
+                rows, pieces = [], 0
+            rows += [*((model, BLOCK_COLUMNS * block, step + 2 * block, pieces) for block in piece), empty]
+            pieces += 1
         step += 2 * piece.stop
-    yield blocks
+    yield np.array((rows + [empty] * size)[:size])
 
 
 def panel_filter(members: list[tuple[Digest, Cascade]], batch: Batch) -> list[Seeds]:
@@ -60,6 +67,7 @@ def panel_filter(members: list[tuple[Digest, Cascade]], batch: Batch) -> list[Se
     tables = [digest.ungapped_table for digest, _ in members]
     steps = np.concatenate([part for own in tables for part in (own, np.zeros((len(own) % 2, 16), np.int8))])
     thresholds = np.array([max(cascade.seed_threshold - tuning.PANEL_ALLOWANCE, 1) for _, cascade in members])
-    panels = _panels([digest.length for digest, _ in members])
-    found = [panel_seeds(batch.words(), batch.edges, steps, blocks, thresholds) for blocks in panels]
+    size = panel_blocks()
+    panels = _panels([digest.length for digest, _ in members], size)
+    found = [panel_seeds(batch.words(size), batch.edges, steps, blocks, thresholds) for blocks in panels]
     return by_model(np.concatenate(found), len(members))

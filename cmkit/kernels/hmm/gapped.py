@@ -210,7 +210,7 @@ def _banded(codes: Codes, edges: Indices, seeds: Seeds, table: Bytes, first: int
         for lane in range(min(lanes, len(seeds) - taken)):
             seed = seeds[taken + lane]
             origin, chunk = seed[RESIDUE] - seed[COLUMN] + first - band, seed[CHUNK]
-            later = seeds[min(taken + lane + LANES, len(seeds) - 1)]
+            later = seeds[min(taken + lane + lanes, len(seeds) - 1)]
             start = later[RESIDUE] - later[COLUMN] + first - band
             fetch(codes, start, start + blocks * BLOCK)
             for block in range(blocks):

@@ -77,11 +77,17 @@ def load_apart(_: Any, array: Any, offset: Any, step: Any, like: Any) -> Any:
 
 @intrinsic
 def moved_up(_: Any, vector: Any, before: Any) -> Any:
-    """Each lane moved to the next, with the last of `before` in the first."""
-    places = range(vector.lanes - 1, 2 * vector.lanes - 1)
-    return vector(vector, vector), lambda context, builder, signature, values: shuffle(
-        builder, values[1], values[0], places
-    )
+    """Each byte moved to the next lane, with the last of `before` in the first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if vector.lanes < 64 or not Target.has("AVX512VBMI"):
+            return shuffle(builder, values[1], values[0], range(vector.lanes - 1, 2 * vector.lanes - 1))
+        # If LLVM could see the places, it would use two instructions for this one.
+        places, kind = ir.Constant(_bytes(64), [127, *range(63)]), ir.FunctionType(_bytes(64), [_bytes(64)])
+        hidden = builder.asm(kind, "", "=v,0", [places], side_effect=False)
+        return call_llvm(builder, "llvm.x86.avx512.vpermi2var.qi.512", _bytes(64), [values[0], hidden, values[1]])
+
+    return vector(vector, vector), generate
 
 
 @intrinsic

@@ -5,11 +5,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cmkit.filters import tuning
+from cmkit.filters import panels, tuning
 from cmkit.filters.batch import Batch
 from cmkit.filters.cascade import Cascade
 from cmkit.filters.panels import _panels, _pieces, packed, panel_filter
 from cmkit.filters.tuning import Limits
+from cmkit.kernels.hmm.panels import NARROW_BLOCKS, WIDE_BLOCKS
+
+
+@pytest.fixture(params=[NARROW_BLOCKS, WIDE_BLOCKS])
+def size(request, monkeypatch):
+    monkeypatch.setattr(panels, "panel_blocks", lambda: request.param)
+    return request.param
 
 
 def member(length, threshold, rng):
@@ -43,7 +50,7 @@ def cell(residue, column):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_each_model_has_a_seed_wherever_a_diagonal_reaches_its_threshold(seed):
+def test_each_model_has_a_seed_wherever_a_diagonal_reaches_its_threshold(seed, size, monkeypatch):
     rng = np.random.default_rng(seed)
     sizes = [(450, 70), (61, 45), (7, 20), (130, 200), (200, 55)]
     members, consensuses = zip(*(member(*own, rng) for own in sizes), strict=True)
@@ -58,12 +65,14 @@ def test_each_model_has_a_seed_wherever_a_diagonal_reaches_its_threshold(seed):
         assert {(chunk, cell(*place)) for chunk, *place in seeds} == {
             (chunk, cell(*place)) for chunk, *place in expected
         }
-        assert np.array_equal(panel_filter([own], batch)[0], found)
+        with monkeypatch.context() as patch:
+            patch.setattr(panels, "panel_blocks", lambda: NARROW_BLOCKS)
+            assert sorted(panel_filter([own], batch)[0].tolist()) == sorted(found.tolist())
 
 
-def test_packing_takes_every_model_and_fills_its_panels():
+def test_packing_takes_every_model_and_fills_its_panels(size):
     lengths = dict(enumerate(np.random.default_rng(1).lognormal(4.7, 0.6, 300).astype(int).tolist()))
     groups = list(packed(lengths))
     assert sorted(number for group in groups for number in group) == list(lengths)
-    panels = [blocks for group in groups for blocks in _panels([lengths[number] for number in group])]
-    assert np.mean(np.array(panels)[:, :, 0] >= 0) > 0.94
+    filled = [blocks for group in groups for blocks in _panels([lengths[number] for number in group], size)]
+    assert np.mean(np.array(filled)[:, :, 0] >= 0) > 0.94
