@@ -16,6 +16,7 @@ from cmkit.kernels.runtime.vector import (
     FLUSH_DENORMALS,
     fma,
     greater_lanes,
+    load_every,
     peek,
     poke,
     set_float_mode,
@@ -31,7 +32,7 @@ class Reading(NamedTuple):
     anchored: bool = False
     #: Whether windows are read from their ends.
     backwards: bool = False
-    #: Whether more is wanted than each window's score.
+    #: Whether more is wanted than each window's score. Taps imply it.
     by_residue: bool = True
 
 
@@ -44,11 +45,12 @@ class Run(NamedTuple):
     hit_odds: Singles
     #: int64[windows + 1]: where each window's residues start in `hit_odds` and in `tapped`.
     offsets: Indices
-    #: [residues, taps]: onward[i, k] / total[i - 1] for each tapped column k.
+    #: [residues, taps]: onward[i, k] / total[i - 1] for each tapped column k, and zeros up to a multiple of TAP_LANES.
     tapped: Singles
 
 
 SCORES_ONLY, NO_TAPS = Reading(by_residue=False), np.empty(0, dtype=np.int64)
+TAP_LANES = 8
 #: From this many windows on, 16 lanes are quicker than 8, since they share what they load of the table.
 _LEAST_WIDE_WINDOWS = 13
 #: A column of the table starts with the upper halves of eight floats: the odds of A, C, G, U and any other residue.
@@ -103,14 +105,16 @@ def _stage(codes: Codes, windows: Windows, schedule: Indices, backwards: bool, r
 
 
 @inline
-def _tap(run: Run, schedule: Indices, row: int, cells: Singles, totals: Singles, taps: Indices) -> None:
-    lanes = schedule.shape[1]
+def _tap(run: Run, schedule: Indices, row: int, cells: Singles, share: Any, taps: Indices, by_tap: Singles) -> None:
+    lanes, width = lanes_of(share), run.tapped.shape[1]
+    for tap in range(len(taps)):
+        store(by_tap, tap * lanes, share * load_like(cells, 2 * lanes * peek(taps, tap), share))
     for lane in range(lanes):
         if row < schedule[LEFT, lane]:
-            first = (run.offsets[schedule[WINDOW, lane]] + schedule[DONE, lane] + row) * len(taps)
-            share = np.float32(1) / peek(totals, row * lanes + lane)
-            for tap in range(len(taps)):
-                poke(run.tapped, first + tap, share * peek(cells, 2 * lanes * peek(taps, tap) + lane))
+            first, tap = (run.offsets[schedule[WINDOW, lane]] + schedule[DONE, lane] + row) * width, 0
+            while tap < width:
+                store(run.tapped, first + tap, load_every(by_tap, tap * lanes + lane, lanes))
+                tap += TAP_LANES
 
 
 @inline
@@ -130,12 +134,13 @@ def _forward(
 ) -> Run:
     """`forward`, given a vector of zeros with a lane for each window that is read at once."""
     lanes, offsets = lanes_of(zero), np.zeros(len(windows) + 1, np.int64)
-    for window in range(len(windows) if reading.by_residue else 0):
+    by_residue, width = reading.by_residue or len(taps) > 0, (len(taps) + TAP_LANES - 1) & -TAP_LANES
+    for window in range(len(windows) if by_residue else 0):
         offsets[window + 1] = offsets[window] + windows[window, END] - windows[window, START]
     rows = offsets[len(windows)]
-    run = Run(np.empty(len(windows)), np.empty(rows, np.float32), offsets, np.empty((rows, len(taps)), np.float32))
-    room = np.zeros(2 * lanes * len(table) + 16, np.float32)
-    cells = room[line_start(room) :]
+    run = Run(np.empty(len(windows)), np.empty(rows, np.float32), offsets, np.empty((rows, width), np.float32))
+    room = np.zeros((width + 2 * len(table)) * lanes + 16, np.float32)
+    by_tap, cells = room[line_start(room) :], room[line_start(room) + width * lanes :]
     residues, schedule = np.empty(BLOCK * lanes, np.uint32), np.zeros((3, lanes), np.int64)
     endings, totals = np.empty(BLOCK * lanes, np.float32), np.empty(BLOCK * lanes, np.float32)
     by_lane, one, scale = np.empty(2 * lanes, np.float32), splat_like(np.float32(1), zero), splat_like(_SCALE, zero)
@@ -163,14 +168,14 @@ def _forward(
             store(endings, row * lanes, ending)
             store(totals, row * lanes, total)
             if len(taps):
-                _tap(run, schedule, row, cells, totals, taps)
+                _tap(run, schedule, row, cells, one / total, taps, by_tap)
             total, ended = fma(splat_like(np.float32(prior), zero), ending, total), ended + ending
             if greater_lanes(total, one):
                 factor = where_greater(total, one, scale, one)
                 _scale(cells, len(table), factor)
                 scalings = where_greater(total, one, scalings + one, scalings)
                 total, ended = total * factor, ended * factor
-        if reading.by_residue:
+        if by_residue:
             _keep_odds(run, schedule, endings, totals)
         store(by_lane, 0, ended)
         store(by_lane, lanes, scalings)
@@ -212,7 +217,7 @@ def forward(
     total[i] = total[i - 1] * (1 + prior * hit_odds[i])
 
     So `total` sums over any number of hits, each weighted by `prior`. table: float32[columns, WIDTH]. No window may be
-    empty. Columns can be tapped only in a reading `by_residue`.
+    empty.
     """
     run = forward_wide if len(windows) >= _LEAST_WIDE_WINDOWS else forward_narrow
     return run(codes, windows, table, prior, reading, taps)

@@ -1,8 +1,9 @@
 """256-bit vectors for kernels, in portable LLVM operations.
 
 A vector takes its element type from the array or scalar that it comes from: 32 lanes of int8, 16 of int16, 8 of
-float32 or 4 of float64. `+`, `-`, `*` and, for integers, `|` work lane by lane. Offsets count elements from the start
-of a contiguous array of any shape; they need no alignment, never wrap round, and are checked under NUMBA_BOUNDSCHECK=1.
+float32 or 4 of float64. `+`, `-`, `*`, `/` and, for integers, `|` work lane by lane. Offsets count elements from the
+start of a contiguous array of any shape; they need no alignment, never wrap round, and are checked under
+NUMBA_BOUNDSCHECK=1.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""numba's type for vectors, and its `+`, `-`, `*` and `|`."""
+"""numba's type for vectors, and its `+`, `-`, `*`, `/` and `|`."""
 
 import operator
 from typing import Any
@@ -41,4 +41,5 @@ def _define_operator(operation: Any, for_floats: str, for_integers: str) -> None
 _define_operator(operator.add, "fadd", "add")
 _define_operator(operator.sub, "fsub", "sub")
 _define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.truediv, "fdiv", "sdiv")
 _define_operator(operator.or_, "or_", "or_")
