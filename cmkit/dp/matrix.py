@@ -75,6 +75,10 @@ class Matrix:
     def bytes_to_score(self) -> int:
         return self._layout(8, False)[1]
 
+    def is_scored_within(self, size: float) -> bool:
+        """Most matrices would fit even without bands, which takes no layout to tell."""
+        return 16 * len(self.tables.states) * (len(self.codes) + MARGIN) ** 2 <= size or self.bytes_to_score() <= size
+
     def bytes_to_trace(self) -> int:
         return self._layout(4, True)[1]
 

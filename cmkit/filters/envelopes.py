@@ -12,7 +12,7 @@ from cmkit.filters.tables import FilterTables
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.hmm.envelopes import anchored_lengths, composition_bits, envelopes, window_null3_bits
 from cmkit.kernels.hmm.forward import NO_TAPS, Reading, Run, forward
-from cmkit.kernels.hmm.windows import CHUNK, END, START, Windows
+from cmkit.kernels.hmm.windows import END, START, Windows, at_ends
 
 
 class Placement(NamedTuple):
@@ -27,6 +27,10 @@ class Envelopes(NamedTuple):
     windows: Windows
     #: The HMM's raw score of each.
     bits: Floats
+
+    def reaching(self, least_bits: float | Floats) -> "Envelopes":
+        kept = self.bits >= least_bits
+        return Envelopes(self.windows.compress(kept, axis=0), self.bits[kept])
 
 
 def run_forward(
@@ -63,14 +67,13 @@ def decode(tables: FilterTables, codes: Codes, windows: Windows, mode: Alignment
     """The envelopes that score at least `least_bits`."""
     # With this prior, a hit that just passes is as likely as none.
     prior = 2.0 ** -min(max(least_bits, 0), 24)
-    bits, ending, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior)
-    kept = bits >= least_bits
-    if not kept.any():
+    bits, ending, starts, _ = run_forward(tables, codes, windows, Placement(mode), prior)
+    kept = (bits >= least_bits).nonzero()[0]
+    if not len(kept):
         return Envelopes(windows[:0], np.empty(0))
-    windows, ending = windows[kept], ending[kept.repeat(offsets[1:] - offsets[:-1])]
+    windows, shares = windows.take(kept, axis=0), (tuning.LEAST_HITS, tuning.ENVELOPE_TAIL)
     _, beginning, offsets, _ = run_forward(tables, codes, windows, Placement(mode), prior, backwards=True)
-    found, bits = envelopes(windows, ending, beginning, offsets, prior, tuning.LEAST_HITS, tuning.ENVELOPE_TAIL)
-    return Envelopes(found[bits >= least_bits], bits[bits >= least_bits])
+    return Envelopes(*envelopes(windows, ending, starts[kept], beginning, offsets, prior, *shares)).reaching(least_bits)
 
 
 def glocal_forward_filter(
@@ -81,9 +84,8 @@ def glocal_forward_filter(
         return _at_ends(tables, batch, windows, placement, p_value)
     mode: AlignmentMode = "local" if placement.mode == "local" else "glocal"
     least_bits = least_forward_bits(tables, mode, p_value)
-    found, bits = decode(tables, batch.codes, windows, mode, least_bits)
-    kept = bits - bias_bits(tables, batch.codes, found) >= least_bits if len(found) else slice(0)
-    return Envelopes(found[kept], bits[kept])
+    found = decode(tables, batch.codes, windows, mode, least_bits)
+    return found.reaching(least_bits + bias_bits(tables, batch.codes, found.windows)) if len(found.bits) else found
 
 
 def least_part_bits(min_bits: float) -> float:
@@ -97,6 +99,8 @@ def strong_local_hits(tables: FilterTables, batch: Batch, windows: Windows, p_va
         return windows
     least_bits = max(least_forward_bits(tables, "local", p_value), least_part_bits(min_bits))
     found, bits = decode(tables, batch.codes, windows, "local", least_bits)
+    if not len(found):
+        return found
     model = tables.model
     null3_bits = window_null3_bits(batch.codes, found, np.log2(model.null), model.null3_omega)
     return found[bits - np.maximum(bias_bits(tables, batch.codes, found), null3_bits) >= least_bits]
@@ -104,14 +108,7 @@ def strong_local_hits(tables: FilterTables, batch: Batch, windows: Windows, p_va
 
 def _at_ends(tables: FilterTables, batch: Batch, windows: Windows, placement: Placement, p_value: float) -> Envelopes:
     """Of hits that one end of a sequence truncates, or both."""
-    if placement.at_start:
-        chunks = windows[:, CHUNK]
-        windows = windows[batch.has_start[chunks] & (windows[:, START] == batch.edges[chunks])]
-    if placement.at_end:
-        chunks = windows[:, CHUNK]
-        windows = windows[batch.has_end[chunks] & (windows[:, END] == batch.edges[chunks + 1])]
-    if placement.at_start and placement.at_end:
-        windows = windows[windows[:, END] - windows[:, START] <= tables.longest]
+    windows = at_ends(windows, batch.edges, batch.has_start, batch.has_end, *placement[1:], tables.longest)
     if not len(windows):
         return Envelopes(windows, np.empty(0))
     windows = _shortened(windows, tables.longest, placement)

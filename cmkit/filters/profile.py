@@ -10,16 +10,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cmkit.alphabet import ANY, GAP, SHARES
-from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
-from cmkit.kernels.arrays import Floats, Indices, NDArray
+from cmkit.kernels.arrays import Floats, NDArray
 from cmkit.kernels.codes import DD, DM, II, IM, MD, MI, MM
 from cmkit.kernels.hmm import forward
 from cmkit.kernels.hmm.lanes import UNITS_PER_BIT
-from cmkit.kernels.hmm.tables import LEAST, fill_ends, fill_forward_table, fill_gapped_table
+from cmkit.kernels.hmm.tables import LEAST, fill_ends, fill_forward_table, fill_gapped_table, residue_scores
 from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Tail
-from cmkit.model.scores import mean_bits
 
 #: Where alignments begin and end: anywhere; at the model's ends; mostly there; or anywhere on a side that is truncated.
 AlignmentMode = Literal["local", "glocal", "near_glocal", "truncated_5", "truncated_3"]
@@ -38,8 +36,8 @@ class Profile:
     def __init__(self, hmm: FilterHMM) -> None:
         self.hmm = hmm
         self.length = hmm.length
-        #: [length, 18]: match scores by residue code. Inserts score 0.
-        self.match_bits = residue_bits(hmm.match[1:])
+        #: [length, 18]: match scores by residue code; inserts score 0. [length, 5]: the odds of each base, and of N.
+        self.match_bits, self.match_odds = residue_scores(np.ascontiguousarray(hmm.match[1:]), SHARES)
         #: [length + 1, 7]: the transitions out of node k, and so into column k.
         self.transitions = np.minimum(np.maximum(hmm.transitions, LEAST, order="C"), 1.0)
         self._forward_tables: dict[tuple[AlignmentMode, bool], NDArray[np.float32]] = {}
@@ -65,24 +63,6 @@ class Profile:
         fill_gapped_table(self.match_bits, self.transitions, table)
         table[:, GAP] = table[:, ANY]
         return table
-
-    @cached_property
-    def match_odds(self) -> Floats:
-        """[length, 5]: of the bases, and of any other residue."""
-        return np.exp2(self.match_bits.take((0, 1, 2, 3, ANY), axis=1))
-
-    def reach(self, longest: int) -> Indices:
-        """[length, 2]: how far a hit of at most `longest` residues may extend before and after each column.
-
-        The residues beyond the consensus are shared among the gaps by the longest insertion that each makes likely.
-        """
-        links = self.transitions[1:]
-        room = np.maximum(np.log(1e-7 / links[:, MI]) / np.log(np.minimum(links[:, II], 0.999)), 0) + 1
-        room[-1] = 1
-        share = np.cumsum(room) / room.sum()
-        columns, spare = np.arange(self.length), longest - self.length
-        reach = side_by_side(columns + spare * share, columns[::-1] + spare * (1 - share))
-        return (reach + 8 + 0.05 * longest).astype(np.int64)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -129,11 +109,6 @@ class Profile:
         table = np.zeros((self.length, forward.WIDTH), dtype=np.float32)
         fill_forward_table(self.match_odds, self.transitions, *ends, backwards, loop, table)
         return table
-
-
-def residue_bits(emissions: Floats) -> Floats:
-    """[..., 4] probabilities to scores by residue code, against the uniform null of every filter."""
-    return mean_bits(np.maximum(emissions, LEAST) * 4, SHARES)
 
 
 def _to_units(bits: Floats) -> NDArray[np.int8]:

@@ -1,13 +1,16 @@
 """A model as the tables that its filters read."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from cmkit.alphabet import SHARES
 from cmkit.arrays import side_by_side
 from cmkit.filters import tuning
-from cmkit.filters.profile import Profile, residue_bits
+from cmkit.filters.profile import Profile
 from cmkit.kernels.arrays import Floats, Indices, Singles
 from cmkit.kernels.codes import MATP
-from cmkit.kernels.hmm.tables import list_stems
+from cmkit.kernels.hmm.tables import hit_reach, list_stems, residue_scores
 from cmkit.lazy import cached_property
 from cmkit.model.cm import FilterHMM, Model
 
@@ -15,6 +18,12 @@ from cmkit.model.cm import FilterHMM, Model
 def longest_hit(model: Model) -> int:
     """What the filters allow for."""
     return max(model.window, model.length * 5 // 4, 2)
+
+
+@lru_cache(maxsize=256)
+def _near_reach(length: int) -> Indices:
+    columns = np.arange(length) + tuning.NEAR_SLACK
+    return side_by_side(np.minimum(columns, tuning.NEAR_BEFORE), np.minimum(columns[::-1], tuning.NEAR_AFTER))
 
 
 class FilterTables:
@@ -27,13 +36,12 @@ class FilterTables:
     @cached_property
     def whole_reach(self) -> Indices:
         """[columns, 2]: the residues before and after a seed in each column that a whole hit may need."""
-        return self.profile.reach(self.longest)
+        return hit_reach(self.profile.transitions, self.longest)
 
     @cached_property
     def near_reach(self) -> Indices:
         """The same for the part of a hit that the next local filter needs."""
-        columns = np.arange(self.profile.length) + tuning.NEAR_SLACK
-        return side_by_side(np.minimum(columns, tuning.NEAR_BEFORE), np.minimum(columns[::-1], tuning.NEAR_AFTER))
+        return _near_reach(self.profile.length)
 
     @cached_property
     def local_forward(self) -> Singles:
@@ -49,4 +57,4 @@ class FilterTables:
 
     @cached_property
     def composition_odds(self) -> Floats:
-        return np.exp2(residue_bits(self.profile.hmm.composition))
+        return np.exp2(residue_scores(np.array([self.profile.hmm.composition]), SHARES)[0][0])

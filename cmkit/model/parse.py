@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmkit.kernels.arrays import Indices, NDArray
-from cmkit.kernels.codes import EL, IL, IR, MODE_J, MODE_L, MODE_R
-from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT, Tree
-
-#: What a residue is aligned to: a consensus position, an insertion, or a local end.
-MATCH, INSERT, LOCAL_END = range(3)
+from cmkit.kernels.cm.placing import INSERT as INSERT
+from cmkit.kernels.cm.placing import LOCAL_END as LOCAL_END
+from cmkit.kernels.cm.placing import MATCH as MATCH
+from cmkit.kernels.cm.placing import place_residues
+from cmkit.kernels.codes import MODE_J
+from cmkit.model.tree import Tree
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -35,19 +36,10 @@ def placement(tree: Tree, parse: Parse) -> tuple[Indices, Indices]:
 
     A local end's residues go in the boundary at the 3' end of the last hairpin loop that it skips.
     """
-    states, starts, ends, modes = parse.steps.T
-    kinds = np.empty(ends[0], dtype=np.int64)
-    places = np.empty(ends[0], dtype=np.int64)
-    real = np.minimum(states, tree.state_count - 1)
-    types = np.where(states == real, tree.state_type[real], EL)
-    nodes, inserted = tree.state_node[real], (types == IL) | (types == IR)
-    for emits, residues, positions in (
-        ((EMITS_LEFT[types] > 0) & (modes != MODE_R), starts, tree.node_start[nodes]),
-        ((EMITS_RIGHT[types] > 0) & (modes != MODE_L), ends - 1, tree.node_end[nodes] - 1),
-    ):
-        kinds[residues[emits]] = np.where(inserted, INSERT, MATCH)[emits]
-        places[residues[emits]] = np.where(inserted, tree.state_boundary[real], positions)[emits]
-    for step in (types == EL).nonzero()[0]:
-        kinds[starts[step] : ends[step]] = LOCAL_END
-        places[starts[step] : ends[step]] = tree.last_loop_boundary[nodes[step - 1]]
+    steps = np.ascontiguousarray(parse.steps, dtype=np.int64)
+    kinds, places = np.empty((2, steps[0, 2]), dtype=np.int64)
+    if place_residues(steps, tree.state_type, tree.state_span, kinds, places):
+        for step in (steps[:, 0] == tree.state_count).nonzero()[0]:
+            own = slice(*steps[step, 1:3])
+            kinds[own], places[own] = LOCAL_END, tree.last_loop_boundary[tree.state_node[steps[step - 1, 0]]]
     return kinds, places

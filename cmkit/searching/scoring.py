@@ -67,7 +67,7 @@ class Region:
         if pass_number != PASS_ANYWHERE:
             # As in Infernal, a pass's score for entering the model also holds for a parse that needs no truncation, and
             # only an end that is truncated is tied to the sequence's.
-            self._ends = ends._replace(from_start=False, to_end=False)
+            self._ends = Ends(False, False, ends.truncated_5, ends.truncated_3)
         self._begin_bits = query.tables.begin_bits(_ENDS[PASS_BOTH] if pass_number == PASS_ANYWHERE else ends)
         self._posteriors = posteriors = HmmPosteriors(query.tables, self._residues, ends)
         self.hmm_bits = posteriors.score_bits
@@ -97,7 +97,7 @@ class Region:
         """Within these bands, or within tighter ones if the budget demands it."""
         query, budget_mb = self.query, self.query.settings.matrix_mb
         matrix = Matrix(query.tables, self._residues, self._ends, bands, self._begin_bits)
-        if matrix.bytes_to_score() <= budget_mb * 1e6:
+        if matrix.is_scored_within(budget_mb * 1e6):
             return matrix
         logger.warning(
             f"{query.model.name}: a region of {len(self._residues)} residues needs more than {budget_mb:g} MB, "
@@ -112,7 +112,7 @@ class Region:
             return None
         wider = Matrix(tables, self._residues, self._ends, self._posteriors.bands(tau), self._begin_bits)
         is_quick = wider.bytes_to_trace() <= 4 * tuning.WIDEST_DECK * len(tables.states)
-        return wider if is_quick and wider.bytes_to_score() <= self.query.settings.matrix_mb * 1e6 else None
+        return wider if is_quick and wider.is_scored_within(self.query.settings.matrix_mb * 1e6) else None
 
 
 def regions(query: Query, codes: Codes, envelopes: Windows, pass_number: int) -> Iterator[Region]:

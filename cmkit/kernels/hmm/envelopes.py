@@ -58,6 +58,7 @@ def _total_bits(hit_odds: Singles, start: int, end: int, prior: float) -> float:
 def envelopes(
     windows: Windows,
     forward: Singles,
+    forward_offsets: NDArray[np.int64],
     backward: Singles,
     offsets: NDArray[np.int64],
     prior: float,
@@ -66,6 +67,7 @@ def envelopes(
 ) -> tuple[Windows, Floats]:
     """The envelopes of each window, and their raw scores, from the hit_odds of a run of `forward` in each direction.
 
+    The forward run may have had other windows too, so only the start of each is in `forward_offsets`.
     Beginnings and ends are paired off in order, by their expected counts. A beginning joins the current cluster if
     it lies before the middle of the cluster's mean alignment. Tandem copies thus get an envelope each, even if no
     residue lies between them. A cluster is an envelope if `least_hits` are expected in it, and may leave out a share
@@ -75,11 +77,12 @@ def envelopes(
     for window in range(len(windows)):
         longest = max(longest, offsets[window + 1] - offsets[window])
     begun, ended = np.empty(longest + 1), np.empty(longest + 1)
-    found, bits = np.empty((len(forward), 3), np.int64), np.empty(len(forward))
+    found, bits = np.empty((len(backward), 3), np.int64), np.empty(len(backward))
     count = 0
     for window in range(len(windows)):
         offset, residues = offsets[window], offsets[window + 1] - offsets[window]
-        _count_hits(forward[offset : offset + residues], backward[offset : offset + residues], prior, begun, ended)
+        ending = forward[forward_offsets[window] : forward_offsets[window] + residues]
+        _count_hits(ending, backward[offset : offset + residues], prior, begun, ended)
         first = partner = 0
         middles = 0.0
         for residue in range(residues + 1):
@@ -88,7 +91,7 @@ def envelopes(
                 if hits >= least_hits:
                     start = _crossing(begun, first + 1, residue, begun[first] + tail * hits) - 1
                     end = _crossing(ended, start + 1, residues, begun[residue] - tail * hits)
-                    bits[count] = _total_bits(forward, offset + start, offset + end, prior)
+                    bits[count] = _total_bits(ending, start, end, prior)
                     origin = windows[window, START]
                     count = put(found, count, origin + start, origin + end, windows[window, CHUNK])
                 first, middles = residue, 0.0

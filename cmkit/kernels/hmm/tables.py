@@ -16,6 +16,44 @@ LEAST = 1e-6
 
 
 @brief
+@kernel
+def residue_scores(emissions: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Of [columns, 4] probabilities against the uniform null of every filter: the mean bits under each code's `shares`,
+    and the odds of the four bases and of N.
+    """
+    bits, odds, own = np.empty((len(emissions), len(shares))), np.empty((len(emissions), 5)), np.empty(4)
+    for column in range(len(emissions)):
+        for base in range(4):
+            odds[column, base] = 4 * max(emissions[column, base], LEAST)
+            own[base] = np.log2(odds[column, base])
+        odds[column, 4] = np.sqrt(np.sqrt(odds[column, 0] * odds[column, 1] * odds[column, 2] * odds[column, 3]))
+        for code in range(len(shares)):
+            share = shares[code]
+            bits[column, code] = own[0] * share[0] + own[1] * share[1] + own[2] * share[2] + own[3] * share[3]
+    return bits, odds
+
+
+@brief
+@kernel
+def hit_reach(transitions: Floats, longest: int) -> Indices:
+    """[columns, 2]: how far a hit of at most `longest` residues may extend before and after each column.
+
+    The residues beyond the consensus are shared among the gaps by the longest insertion that each makes likely.
+    """
+    last, room = len(transitions) - 2, 0.0
+    rooms, reach, spare = np.empty(last + 1), np.empty((last + 1, 2), np.int64), longest - last - 1
+    for column in range(last + 1):
+        links = transitions[column + 1]
+        room += 1 + (max(np.log(1e-7 / links[MI]) / np.log(min(links[II], 0.999)), 0.0) if column < last else 0.0)
+        rooms[column] = room
+    for column in range(last + 1):
+        share = rooms[column] / room
+        reach[column, 0] = column + spare * share + 8 + 0.05 * longest
+        reach[column, 1] = last - column + spare * (1 - share) + 8 + 0.05 * longest
+    return reach
+
+
+@brief
 @lean_kernel
 def fill_ends(transitions: Floats, ends: Floats) -> None:
     """Set ends[4, columns] to the weights of local entries and exits, and of glocal ones.

@@ -87,3 +87,24 @@ def merge(windows: Windows, order: NDArray[np.int64], longest: int, overlap: int
             end = start + span * (share + 1) // shares + overlap
             made = put(parts, made, start + span * share // shares, end, joined[window, CHUNK])
     return parts[:made]
+
+
+@brief
+@kernel
+def at_ends(
+    windows: Windows,
+    edges: NDArray[np.int64],
+    has_start: NDArray[np.bool_],
+    has_end: NDArray[np.bool_],
+    at_start: bool,
+    at_end: bool,
+    longest: int,
+) -> Windows:
+    """Those that reach the start or the end of a sequence, as asked. One that must reach both is at most `longest`."""
+    kept, count = np.empty((len(windows), 3), np.int64), 0
+    for window in range(len(windows)):
+        start, end, chunk = windows[window, START], windows[window, END], windows[window, CHUNK]
+        starts, ends = has_start[chunk] and start == edges[chunk], has_end[chunk] and end == edges[chunk + 1]
+        if starts >= at_start and ends >= at_end and not (at_start and at_end and end - start > longest):
+            count = put(kept, count, start, end, chunk)
+    return kept[:count]

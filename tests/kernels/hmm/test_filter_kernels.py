@@ -24,6 +24,7 @@ from cmkit.kernels.hmm.gapped import (
 )
 from cmkit.kernels.hmm.posterior import INSERT, MATCH, hit_posteriors, most_accurate
 from cmkit.kernels.hmm.stems import stem_bits
+from cmkit.kernels.hmm.tables import hit_reach
 from cmkit.kernels.hmm.windows import merge
 from cmkit.model.cm import FilterHMM, Tail
 
@@ -242,7 +243,7 @@ def test_both_widths_of_the_gapped_filter_give_the_same():
     profile = random_profile(40, rng, 0.3)
     codes, edges, windows = laid_out([random_codes(length, rng) for length in rng.integers(1, 90, 150)])
     narrow, wide = (
-        sorted(own(codes, edges, windows, profile.gapped_table, 25, profile.reach(60)).tolist())
+        sorted(own(codes, edges, windows, profile.gapped_table, 25, hit_reach(profile.transitions, 60)).tolist())
         for own in (seeds_narrow, seeds_wide)
     )
     assert len(narrow) > 64 and narrow == wide
@@ -260,7 +261,7 @@ def test_the_gapped_table_scores_an_alignment_with_both_kinds_of_gap():
     free = profile.local_ends._replace(entries=np.ones(40), exits=np.ones(40))
     units = UNITS_PER_BIT * math.log2(plain_endings(profile, free, codes, combine=max).max())
     seeds = [
-        gapped_seeds(codes, edges, windows, profile.gapped_table, round(limit), profile.reach(50))
+        gapped_seeds(codes, edges, windows, profile.gapped_table, round(limit), hit_reach(profile.transitions, 50))
         for limit in (units - 8, units + 8)
     ]
     assert [len(found) for found in seeds] == [1, 0]
@@ -283,7 +284,7 @@ def test_each_tandem_copy_has_its_own_envelope(gap):
         forward(codes, windows, profile.forward_table("glocal", back), 2**-10, Reading(backwards=back))
         for back in (False, True)
     )
-    found, bits = envelopes(windows, ending, beginning, offsets, 2**-10, 0.2, 0.01)
+    found, bits = envelopes(windows, ending, offsets, beginning, offsets, 2**-10, 0.2, 0.01)
     starts = np.arange(30) * (40 + gap)
     assert len(found) == 30 and bits.min() > 30
     assert (found[:, 0] <= starts).all() and (found[:, 1] >= starts + 40).all()
