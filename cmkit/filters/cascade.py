@@ -28,6 +28,8 @@ class Cascade(NamedTuple):
     seed_threshold: int = 0
     #: The score that a word needs if the ungapped filter goes through an index; 0 if it may not.
     word_threshold: int = 0
+    #: How many such words a place in random sequence has.
+    word_rate: float = 0.0
     #: The share of the model's hits above the threshold that is expected to pass.
     share: float = 1.0
 

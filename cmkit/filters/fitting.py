@@ -73,13 +73,12 @@ class Fit:
         # The local Forward filter is worth its time only if it is much stricter than the gapped one.
         local = local if local < gapped / 16 or limits.local < 1 else 1.0
         word = max(int(tuning.WORD_SHARE * lowest[WORD] - margin_bits), 0)
-        is_indexed = (
-            ungapped < 1
-            and typical[UNGAPPED] >= tuning.LEAST_INDEXED_SURPRISE
-            and self._digest.word_rates[word] <= tuning.WORDS_PER_COLUMN * self._digest.length
-        )
-        limits = limits._replace(ungapped=ungapped, gapped=gapped, local=local, glocal=glocal)
-        return self._rated(Cascade(limits, word_threshold=word if is_indexed else 0))
+        cascade = Cascade(limits._replace(ungapped=ungapped, gapped=gapped, local=local, glocal=glocal))
+        if ungapped < 1 and typical[UNGAPPED] >= tuning.LEAST_INDEXED_SURPRISE:
+            rate = float(self._digest.word_rates[word])
+            if rate <= tuning.WORDS_PER_COLUMN * self._digest.length:
+                cascade = cascade._replace(word_threshold=word, word_rate=rate)
+        return self._rated(cascade)
 
     def best_buy(self, limits: Limits, price: float) -> Cascade:
         """The default: the cascade whose share is worth most after paying `price` for each nanosecond a residue."""
@@ -181,15 +180,10 @@ def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
     if cutoff not in digest.cutoff_fits:
         fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
         cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
-        digest.cutoff_fits[cutoff] = [
-            *cascade.limits[:4],
-            cascade.seed_threshold,
-            cascade.word_threshold,
-            cascade.share,
-        ]
-    *p_values, seed, word, share = digest.cutoff_fits[cutoff]
-    limits = Limits._make((*p_values, *tuning.RFAM[4:]))
-    return Cascade(limits, seed_threshold=int(seed), word_threshold=int(word), share=share)
+        digest.cutoff_fits[cutoff] = [*cascade.limits[:4], *cascade[-4:]]
+    ungapped, gapped, local, glocal, seed, word, rate, share = digest.cutoff_fits[cutoff]
+    limits = Limits(ungapped, gapped, local, glocal, *tuning.RFAM[4:])
+    return Cascade(limits, None, None, False, int(seed), int(word), rate, share)
 
 
 def _looser_of(one: Limits, other: Limits) -> Limits:

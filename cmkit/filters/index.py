@@ -12,11 +12,6 @@ from cmkit.kernels.hmm.ungapped import Seeds
 from cmkit.kernels.hmm.words import MARGIN, WEIGHT, WordIndex, indexed_seeds, list_postings
 
 
-def word_rate(digest: Digest, cascade: Cascade) -> float:
-    """How many of the model's words a place in random sequence has."""
-    return float(digest.word_rates[cascade.word_threshold])
-
-
 def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
     ends = np.cumsum([len(digest.ungapped_table) + MARGIN // 2 for digest, _ in members])
     table = np.zeros((ends[-1] + MARGIN // 2, 16), dtype=np.int8)
@@ -28,7 +23,7 @@ def build_index(members: list[tuple[Digest, Cascade]]) -> WordIndex:
         singles[2 * first : 2 * first + digest.length] = digest.word_table
         models.append((first, end, cascade.seed_threshold))
         spans.append((2 * first, 2 * first + digest.length, cascade.word_threshold))
-    room = int(1.01 * 4**WEIGHT * sum(word_rate(*member) for member in members)) + 1
+    room = int(1.01 * 4**WEIGHT * sum(cascade.word_rate for _, cascade in members)) + 1
     starts, postings = list_postings(singles, np.array(spans), room)
     # Both are read at random, and numpy's own arrays get huge pages.
     both = np.concatenate((starts, postings))

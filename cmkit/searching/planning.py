@@ -66,8 +66,8 @@ def least_bits(digest: Digest, settings: SearchSettings, threshold: Threshold, s
     return score_of_e_value(calibration_for(digest, settings), threshold.e_value, space)
 
 
-def _has_cutoff_cascades(settings: SearchSettings) -> bool:
-    return settings.preset == "rfam" and not settings.p_values
+def _fitted_cutoff(settings: SearchSettings) -> str | None:
+    return settings.cutoff if settings.preset == "rfam" and not settings.p_values else None
 
 
 def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cascade:
@@ -75,8 +75,8 @@ def fitted_cascade(digest: Digest, settings: SearchSettings, z_mb: float) -> Cas
     hmm_only = settings.uses_hmm_only(digest)
     if not (settings.has_hmm_filters or hmm_only):
         return Cascade(Limits())
-    if settings.cutoff and _has_cutoff_cascades(settings) and not hmm_only:
-        return cutoff_cascade(digest, settings.cutoff)
+    if (cutoff := _fitted_cutoff(settings)) and not hmm_only:
+        return cutoff_cascade(digest, cutoff)
     limits = preset_limits(settings, z_mb, hmm_only)
     space = 1e6 * (settings.search_space_mb or max(z_mb, tuning.SMALL_MB))
     fit = Fit(digest, least_bits(digest, settings, settings.report, space), hmm_only)
@@ -96,7 +96,8 @@ class Plan:
         self._digests, self._is_remote = digests, bool(settings.scheduler)
         self._is_filtered = settings.has_hmm_filters
         fit = partial(fitted_cascade, settings=settings, z_mb=z_mb)
-        if _has_cutoff_cascades(settings) and all(settings.cutoff in digest.cutoff_fits for digest in digests):
+        if (cutoff := _fitted_cutoff(settings)) and all(cutoff in digest.cutoff_fits for digest in digests):
+            fit = partial(cutoff_cascade, cutoff=cutoff) if settings.hmm_only is False else fit
             self.cascades = list(map(fit, digests))  # threads would only slow this down
         else:
             groups = batches(digests, lambda one: one.length, 2000)
@@ -107,12 +108,10 @@ class Plan:
 
     @cached_property
     def indexed(self) -> list[list[int]]:
-        from cmkit.filters.index import word_rate
-
         indexed = [number for number, cascade in enumerate(self.cascades) if cascade.word_threshold]
         if len(indexed) < tuning.LEAST_SHARING_MODELS:
             return []
-        total = sum(word_rate(self._digests[number], self.cascades[number]) for number in indexed)
+        total = sum(self.cascades[number].word_rate for number in indexed)
         count = max(math.ceil(total / tuning.WORDS_PER_INDEX), 1)
         return [indexed[first::count] for first in range(count)]
 

@@ -15,11 +15,12 @@ import weakref
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
 
+from cmkit.arrays import edges_of
 from cmkit.errors import InputError
 from cmkit.filters.digest import Digest, recipe_checksum
 from cmkit.filters.fitting import cutoff_cascade
@@ -40,7 +41,7 @@ _MARK = f"pressed by cmkit {__version__}, with records\n".encode()
 _FOOTER = struct.Struct("<QQI")
 _LINES = ("calibrations", "hmm_calibration")
 #: The cutoffs that have a fitted cascade, and the size of one.
-_FITTED, _FIT_SIZE = ("GA", "TC"), 7
+_FITTED, _FIT_SIZE = ("GA", "TC"), 8
 #: The coarsest clock of a file system. A file that changed more recently could change again and keep its times.
 _TICK_NS, _FINE_TICK_NS = 2_000_000_000, 50_000_000
 
@@ -145,9 +146,9 @@ def _detail(name: str) -> Any:
 
 
 class _StoredDigest(Digest):
-    def __init__(self, copy: _Copy, number: int, name: str, row: list[float], ungapped_table: Any) -> None:
-        self._copy, self._number, self.name, self.ungapped_table = copy, number, name, ungapped_table
-        self.length, self.longest, self.pair_count, self.state_count = map(int, row[:4])
+    def __init__(self, copy: _Copy, number: int, name: str, sizes: list[int], row: list[float], table: Any) -> None:
+        self._copy, self._number, self.name, self.ungapped_table = copy, number, name, table
+        self.length, self.longest, self.pair_count, self.state_count = sizes
         self.is_calibrated, self._row = row[4] > 0, row
         self.cutoffs = {"GA": row[7], "TC": row[8], "NC": row[9]}
         self.cutoff_fits = {"GA": row[10:-_FIT_SIZE], "TC": row[-_FIT_SIZE:]}
@@ -202,9 +203,8 @@ def read_pressed(path: str, reread: Callable[[], list[Model]]) -> list[Digest]:
             if is_current and (source["stamp"] == _stamp_of(path) or source["hash"] == _hash_of(path)):
                 copy.places, rows = directory["places"], directory["rows"]
                 steps = np.frombuffer(tail, np.int8, directory_start - start).reshape(-1, 16)
-                edges = [0, *np.cumsum((rows[:, 0].astype(np.int64) + 1) // 2).tolist()]
-                return [
-                    _StoredDigest(copy, number, name, row, steps[edges[number] : edges[number + 1]])
-                    for number, (name, row) in enumerate(zip(directory["names"], rows.tolist(), strict=True))
-                ]
+                sizes = rows[:, :4].astype(np.int64)
+                tables = [steps[start:end] for start, end in pairwise(edges_of((sizes[:, 0] + 1) // 2).tolist())]
+                columns = range(len(rows)), directory["names"], sizes.tolist(), rows.tolist(), tables
+                return list(map(_StoredDigest, repeat(copy), *columns))
     return []
