@@ -109,9 +109,13 @@ class Command(click.Command):
         for parameter, value in values:
             if parameter.type is OUTPUT and isinstance(parameter, click.Argument):
                 _refuse_if_swapped(value)
-        if not isinstance(self, click.Group):
-            import_numpy()
-        return super().invoke(ctx)
+        if isinstance(self, click.Group):
+            return super().invoke(ctx)
+        import_numpy()
+        from cmkit.cli.quick_classes import kept_methods
+
+        with kept_methods():
+            return super().invoke(ctx)
 
 
 def _refuse_if_swapped(path: str) -> None:

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 
-from cmkit.cli import quick_import
+from cmkit.cli import quick_import, quick_numpy
 
 
 def _shorten_start_up() -> None:
@@ -13,6 +13,7 @@ def _shorten_start_up() -> None:
     gc.set_threshold(200_000)
     quick_import.install()
     quick_import.import_click()
+    quick_numpy.preload()
 
 
 def main() -> None:

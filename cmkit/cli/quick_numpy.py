@@ -2,9 +2,11 @@
 
 import os
 import sys
+from _thread import RLock, start_new_thread
+from contextlib import suppress
 from importlib import import_module
+from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec, module_from_spec
-from threading import RLock
 from typing import Any
 
 from cmkit.cli.quick_import import deferred
@@ -24,6 +26,16 @@ def _core_names() -> dict[str, Any]:
     return {name: getattr(core, name) for name in core.__all__} | {
         name: getattr(core.multiarray, name) for name in _COMPILED
     }
+
+
+def preload() -> None:
+    """Have another thread link the core's compiled part, while this one reads the command line."""
+    if sys.platform == "linux" and (spec := find_spec("numpy")) and spec.origin:
+        with suppress(ImportError, AttributeError, RuntimeError):
+            from ctypes import CDLL
+
+            path = f"{os.path.dirname(spec.origin)}/_core/_multiarray_umath{EXTENSION_SUFFIXES[0]}"
+            start_new_thread(CDLL(None).dlopen, (os.fsencode(path), sys.getdlopenflags()))
 
 
 def import_numpy() -> None:

@@ -52,9 +52,12 @@ class Key(NamedTuple):
     signature: Signature
 
     def file_name(self, level: Level) -> str:
-        described = json.dumps([self, level, checks_bounds(), sys.platform, object.__basicsize__])
-        digest = _hash(described.encode()).hex()
-        return f"{self.kernel.replace(':', '.').rpartition('.')[2]}-{digest}.{level}.kernel"
+        return self.file_names([level])[0]
+
+    def file_names(self, levels: list[Level]) -> list[str]:
+        described = json.dumps([self, checks_bounds(), sys.platform, object.__basicsize__])
+        stem = f"{self.kernel.replace(':', '.').rpartition('.')[2]}-{_hash(described.encode()).hex()}"
+        return [f"{stem}.{level}.kernel" for level in levels]
 
 
 def _hash_of_file(path: str) -> bytes:
@@ -137,16 +140,22 @@ def prepare(folder: str) -> bool:
     return is_trusted(folder) and os.access(folder, os.W_OK)
 
 
-def _read(folder: str, name: str) -> tuple[bytes, Code] | None:
-    """A file's key, as JSON, and its code, unless it is missing, damaged or open to others."""
+def read_checked(folder: str, name: str) -> bytes | None:
+    """What `write_checked` stored, unless it is missing, damaged or open to others."""
     try:
         with open(f"{folder}{os.sep}{name}", "rb", buffering=0) as file:
             stored = file.read() if _is_safe(os.fstat(file.fileno()), folder) else b""
     except OSError:
         return None
-    if len(stored) <= _CHECKSUM_BYTES or _checksum(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
+    payload = stored[_CHECKSUM_BYTES:]
+    return payload if payload and _checksum(payload) == stored[:_CHECKSUM_BYTES] else None
+
+
+def _read(folder: str, name: str) -> tuple[bytes, Code] | None:
+    """A file's key, as JSON, and its code."""
+    if not (payload := read_checked(folder, name)):
         return None
-    line, key, content = stored[_CHECKSUM_BYTES:].split(b"\n", 2)
+    line, key, content = payload.split(b"\n", 2)
     own_name, layout = json.loads(line.decode())
     return (key, Code(content, *layout)) if own_name == name else None
 
@@ -157,9 +166,12 @@ def read(path: str) -> tuple[Key, Code] | None:
 
 
 def write(folder: str, key: Key, level: Level, code: Code) -> None:
-    """Store code so that every user can read it, and none can see it half written."""
     name = key.file_name(level)
-    payload = f"{json.dumps([name, code[1:]])}\n{json.dumps(key)}\n".encode() + code.content
+    write_checked(folder, name, f"{json.dumps([name, code[1:]])}\n{json.dumps(key)}\n".encode() + code.content)
+
+
+def write_checked(folder: str, name: str, payload: bytes) -> None:
+    """Store code so that every user can read it, and none can see it half written."""
     partial = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
     try:
         with open(partial, "wb") as file:

@@ -74,7 +74,7 @@ class Kernel(StandIn):
         function = self.py_func
         annotations = [function.__annotations__.get(name) for name in function.__code__.co_varnames[: len(arguments)]]
         key = cache.Key(name_of(function), self.source, signature_of(arguments, annotations))
-        name, *others = map(key.file_name, levels.accepted())
+        name, *others = key.file_names(levels.accepted())
         used[name] = key
         if name not in self._loaded:
             if not (code := cache.find([name, *others]) or self._compile(key, arguments)):
