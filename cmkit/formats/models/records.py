@@ -43,7 +43,7 @@ def unpack(record: bytes) -> list[dict[str, Any]]:
     for kind, stored_kind, size, count, places in layout:
         marks = np.frombuffer(record, np.uint8, (size + 7) // 8, at)
         flat, stored = np.zeros(size, kind), np.frombuffer(record, stored_kind, count, at + len(marks))
-        flat[np.unpackbits(marks, count=size).view(np.bool_).nonzero()[0]] = stored  # quicker than by the mask
+        flat[np.unpackbits(marks, count=size).view(np.bool_)] = stored
         at, end = at + len(marks) + stored.nbytes, 0
         for number, name, shape in places:
             start, end = end, end + math.prod(shape)

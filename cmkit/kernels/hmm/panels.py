@@ -72,6 +72,8 @@ def _fill_table(steps: Bytes, blocks: Indices, thresholds: Indices, lanes: int, 
             score = peek(steps, 16 * step + (word >> 4)) + peek(steps, 16 * step + 16 + (word & 15))
             poke(table, word * size + place, np.int8(min(max(np.rint(-scale * score), -_LEVEL), _FRESH)))
         poke(table, _BLANK * size + place, 0)
+    for first in range(0, (_BLANK + 1) * size, size):  # the first block adds to 0, and not to _FRESH
+        poke(table, first, np.int8(min(peek(table, first) + _FRESH, _FRESH)))
 
 
 @inline
@@ -80,13 +82,14 @@ def _vector_count(like: Any) -> int:
 
 
 @inline
-def _step(table: Bytes, row: int, scores: Any, fresh: Any) -> Any:
+def _step(table: Bytes, row: int, scores: Any) -> Any:
     """Scores are always three vectors. Where a panel has two, the third is the second."""
-    first = add_saturating(moved_up(scores[2], fresh), load_like(table, row, fresh))
-    second = add_saturating(scores[0], load_like(table, row + lanes_of(fresh), fresh))
-    if _vector_count(fresh) == 2:
+    like = scores[0]
+    first = add_saturating(moved_up(scores[2]), load_like(table, row, like))
+    second = add_saturating(scores[0], load_like(table, row + lanes_of(like), like))
+    if _vector_count(like) == 2:
         return first, second, second
-    return first, second, add_saturating(scores[1], load_like(table, row + 2 * lanes_of(fresh), fresh))
+    return first, second, add_saturating(scores[1], load_like(table, row + 2 * lanes_of(like), like))
 
 
 @inline
@@ -125,8 +128,8 @@ def _advance(table: Bytes, words: Words, at: int, end: int, scores: Bytes, fresh
     one, two = _load(scores, 0, fresh), _load(scores, 1, fresh)
     three, four = _load(scores, 2, fresh), _load(scores, 3, fresh)
     while at < end:
-        one, two = _step(table, peek(words, at), one, fresh), _step(table, peek(words, at + 1), two, fresh)
-        three, four = _step(table, peek(words, at + 2), three, fresh), _step(table, peek(words, at + 3), four, fresh)
+        one, two = _step(table, peek(words, at), one), _step(table, peek(words, at + 1), two)
+        three, four = _step(table, peek(words, at + 2), three), _step(table, peek(words, at + 3), four)
         at += 4
         if _reached(_signs(one) | _signs(two) | _signs(three) | _signs(four)):
             break

@@ -76,18 +76,23 @@ def load_apart(_: Any, array: Any, offset: Any, step: Any, like: Any) -> Any:
 
 
 @intrinsic
-def moved_up(_: Any, vector: Any, before: Any) -> Any:
-    """Each byte moved to the next lane, with the last of `before` in the first."""
+def moved_up(_: Any, vector: Any) -> Any:
+    """Each byte moved to the next lane, with 0 in the first."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if vector.lanes < 64 or not Target.has("AVX512VBMI"):
-            return shuffle(builder, values[1], values[0], range(vector.lanes - 1, 2 * vector.lanes - 1))
-        # If LLVM could see the places, it would use two instructions for this one.
-        places, kind = ir.Constant(_bytes(64), [127, *range(63)]), ir.FunctionType(_bytes(64), [_bytes(64)])
-        hidden = builder.asm(kind, "", "=v,0", [places], side_effect=False)
-        return call_llvm(builder, "llvm.x86.avx512.vpermi2var.qi.512", _bytes(64), [values[0], hidden, values[1]])
+        zero, lanes = ir.Constant(values[0].type, None), vector.lanes
+        if lanes < 64 or not Target.has("AVX512VBMI"):
+            return shuffle(builder, zero, values[0], range(lanes - 1, 2 * lanes - 1))
 
-    return vector(vector, vector), generate
+        def hidden(constant: Any, register: str) -> Any:
+            """If LLVM could see the constants, it would use two instructions for this one."""
+            return builder.asm(ir.FunctionType(constant.type, [constant.type]), "", f"={register},0", [constant], False)
+
+        places, kept = hidden(ir.Constant(_bytes(64), [0, *range(63)]), "v"), hidden(ir.IntType(64)(-2), "r")
+        moved = call_llvm(builder, "llvm.x86.avx512.permvar.qi.512", _bytes(64), [values[0], places])
+        return builder.select(builder.bitcast(kept, ir.VectorType(ir.IntType(1), 64)), moved, zero)
+
+    return vector(vector), generate
 
 
 @intrinsic

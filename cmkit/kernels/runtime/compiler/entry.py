@@ -27,8 +27,8 @@ _KIND, _BYTE_ORDER, _ITEM_SIZE = 8, 10, 24
 _C_CONTIGUOUS, _WRITEABLE = 0x1, 0x400
 #: Places in numpy's table of functions.
 _ARRAY_TYPE, _DTYPE_FROM_NUMBER, _NEW_ARRAY, _SET_BASE = 2, 45, 94, 282
-#: They take under a millisecond, unless another thread wants the core.
-_MOST_YIELDS = 1500
+#: They take about two milliseconds, unless another thread wants the core.
+_MOST_YIELDS = 5000
 
 
 def _dtype(scalar: Any) -> np.dtype:
