@@ -91,7 +91,7 @@ def deferred(*names: str) -> Iterator[dict[str, ModuleType]]:
 
 def import_click() -> None:
     """Without what it and its own imports bring for work that no command asks of them, such as translation."""
-    with deferred("ast", "linecache", "tokenize", "platform", "gettext", "uuid") as stand_ins:
+    with deferred("linecache", "tokenize", "platform", "gettext", "uuid") as stand_ins:
         vars(stand_ins["gettext"]).update(gettext=str, ngettext=lambda one, many, count: one if count == 1 else many)
         vars(stand_ins["uuid"])["UUID"] = object
         if sys.platform == "linux":

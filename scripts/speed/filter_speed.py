@@ -24,6 +24,7 @@ from cmkit.filters.tables import FilterTables
 from cmkit.filters.tuning import Limits
 from cmkit.filters.windows import gapped_filter, whole
 from cmkit.formats.models.files import read_models
+from cmkit.kernels.runtime.levels import has_wide_registers
 
 RESIDUES = 1 << 20
 #: So many copies of a model share the panels.
@@ -31,7 +32,9 @@ COPIES = 24
 #: For each kernel: the cells of one pass through its inner loop, the cycles that it needs at least, and why.
 LOOPS = {
     "ungapped": (256, 12 / 4, "12 integer operations"),
-    "panels": (1536, 32 / 4, "32 integer operations"),
+    "panels": (2048, 34 / 4, "34 integer operations")
+    if has_wide_registers()
+    else (1536, 32 / 4, "32 integer operations"),
     "gapped": (64, 22 / 4, "22 integer operations"),
     "Forward": (16, 14 / 2, "14 multiply-adds"),
 }
