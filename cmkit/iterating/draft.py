@@ -112,8 +112,7 @@ class Draft:
             second = weighed_table(other.family.codes, other.family.weights, other.family.columns)
             own = np.ix_(self.own, self.own)
             table[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
-        pairs = best_pairs(table, family.codes[:, family.columns])
-        tree = tree_from_pairs(partners_of(pairs, len(family.columns)))
+        tree = tree_from_pairs(partners_of(best_pairs(table), len(family.columns)))
         return replace(self, family=replace(family, tree=tree))
 
     def _of_nearest(self, cpu: int | None) -> "Draft":

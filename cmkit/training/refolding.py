@@ -34,10 +34,8 @@ _FITTED_ROWS, _ENERGY_ROWS = 10, 8
 _SCALE, _BONUS, _SINGLE_BONUS = 0.6, 0.25, 1.5
 #: A pair is judged if the plain, the lenient, the single or the energy fold gives it this probability.
 _LEAST_JUDGED = (0.01, 0.02, 0.06, 0.08)
-#: The probability from which a pair is worth having: at the least, and as a first guess.
-_LEAST_PROBABILITIES = 0.2, 0.35
-#: The true pairs are about this many times those that are expected among the judged ones.
-_TRUE_PER_EXPECTED = 1.2
+#: A pair is worth having from this probability on.
+_LEAST_PROBABILITY = 0.35
 #: The pairs whose evidence a pair sees, by their steps from it, in groups that are averaged: itself, its helix inwards
 #: and outwards, and the helices one column off.
 _NEIGHBOURS = (
@@ -156,23 +154,13 @@ def weighed_table(codes: Codes, weights: Floats, columns: Indices) -> np.ndarray
     return table
 
 
-def best_pairs(table: np.ndarray, codes: Codes) -> Pairs:
-    """The nested pairs of such a table with about the greatest expected F in the rows of codes [rows, positions].
-
-    A pair raises F if its probability is over half of F, so a doubtful structure gets more of its doubtful pairs.
-    """
-    held = is_residue(codes).astype(np.float32)
-    rows, (lowest, least) = held.T @ held, _LEAST_PROBABILITIES
-    true_count = max(_TRUE_PER_EXPECTED * float((table * rows).sum()), 1.0)
-    for _ in range(3):
-        pairs = pairs_of(best_pairing((table - np.float32(least)) * rows))
-        right, found = sum(table[pair] * rows[pair] for pair in pairs), sum(rows[pair] for pair in pairs)
-        least = max(float(right / (true_count + found)), lowest)
-    return pairs
+def best_pairs(table: np.ndarray) -> Pairs:
+    """The nested pairs of such a table with the greatest expected gain."""
+    return pairs_of(best_pairing(table - np.float32(_LEAST_PROBABILITY)))
 
 
 def refold(codes: Codes, weights: Floats, columns: Indices) -> Pairs:
     """The pairs among the consensus columns, for codes [rows, all columns]."""
     if len(columns) > MOST_COLUMNS:
         return infer_structure(codes[:, columns], weights)
-    return best_pairs(weighed_table(codes, weights, columns), codes[np.ix_(weights > 0, columns)])
+    return best_pairs(weighed_table(codes, weights, columns))
