@@ -23,8 +23,8 @@ def merged(tables: FilterTables, windows: Windows, step: int = 0) -> Windows:
 
 def whole(tables: FilterTables, batch: Batch) -> Windows:
     """The whole batch, as enough windows to keep all lanes at work. A few long chunks give one for each lane."""
-    chunks = batch.chunks()
-    parts = LANES - len(chunks) if len(chunks) <= LANES // 4 else 4 * LANES
+    chunks, lanes = batch.chunks(), 2 * LANES
+    parts = lanes - len(chunks) if len(chunks) <= lanes // 4 else 2 * lanes
     return merged(tables, chunks, max(len(batch.codes) // parts + 1, 3 * tables.longest))
 
 

@@ -25,8 +25,8 @@ from cmkit.kernels.runtime.wide import lanes_of, load_like, splat_like, splat_wi
 
 #: Where a column of the gapped table holds its four gap scores, each four times over, after 16 match scores.
 INSERT_OPEN, INSERT_EXTEND, DELETE_OPEN, DELETE_EXTEND = range(16, 32, 4)
-#: With fewer windows or seeds, too many of 64 lanes would be idle.
-_LEAST_WIDE = 96
+#: A step of 64 lanes takes about 1.2 times as long as one of 32. With fewer windows or seeds, too many would be idle.
+_LEAST_WIDE = 44
 
 
 @inline
