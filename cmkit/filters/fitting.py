@@ -180,10 +180,11 @@ def cutoff_cascade(digest: Digest, cutoff: str) -> Cascade:
     if cutoff not in digest.cutoff_fits:
         fit = Fit(digest, digest.cutoffs[cutoff], hmm_only=False)
         cascade = fit.tightened(tuning.RFAM, tuning.TIGHTENING_LOSS, tuning.RFAM_MARGIN_BITS)
-        digest.cutoff_fits[cutoff] = [*cascade.limits[:4], *cascade[-4:]]
+        seeding = cascade.seed_threshold, cascade.word_threshold, cascade.word_rate
+        digest.cutoff_fits[cutoff] = [*cascade.limits[:4], *seeding, cascade.share]
     ungapped, gapped, local, glocal, seed, word, rate, share = digest.cutoff_fits[cutoff]
     limits = Limits(ungapped, gapped, local, glocal, *tuning.RFAM[4:])
-    return Cascade(limits, None, None, False, int(seed), int(word), rate, share)
+    return Cascade(limits, seed_threshold=int(seed), word_threshold=int(word), word_rate=rate, share=share)
 
 
 def _looser_of(one: Limits, other: Limits) -> Limits:

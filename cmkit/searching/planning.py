@@ -97,7 +97,6 @@ class Plan:
         self._is_filtered = settings.has_hmm_filters
         fit = partial(fitted_cascade, settings=settings, z_mb=z_mb)
         if (cutoff := _fitted_cutoff(settings)) and all(cutoff in digest.cutoff_fits for digest in digests):
-            fit = partial(cutoff_cascade, cutoff=cutoff) if settings.hmm_only is False else fit
             self.cascades = list(map(fit, digests))  # threads would only slow this down
         else:
             groups = batches(digests, lambda one: one.length, 2000)

@@ -1,7 +1,8 @@
 """From the steps of a parse to the place of each residue."""
 
 from cmkit.kernels.arrays import Indices
-from cmkit.kernels.codes import IL, IR, ML, MODE_L, MODE_R, MP, MR
+from cmkit.kernels.cm.matrix import LEFT, RIGHT, emits
+from cmkit.kernels.codes import IL, IR, MODE_L, MODE_R
 from cmkit.kernels.runtime.jit import brief, lean_kernel
 
 #: What a residue is aligned to: a consensus position, an insertion, or a local end.
@@ -23,8 +24,8 @@ def place_residues(
         if v == len(types):
             has_local_ends = True
             continue
-        if mode != MODE_R and (types[v] == MP or types[v] == ML or types[v] == IL):
+        if mode != MODE_R and emits(types[v], LEFT):
             kinds[i], places[i] = INSERT if types[v] == IL else MATCH, spans[0][v]
-        if mode != MODE_L and (types[v] == MP or types[v] == MR or types[v] == IR):
+        if mode != MODE_L and emits(types[v], RIGHT):
             kinds[j - 1], places[j - 1] = INSERT if types[v] == IR else MATCH, spans[1][v] - (types[v] != IR)
     return has_local_ends
