@@ -34,8 +34,8 @@ _MOVERS = 8
 _NEAREST = 11
 #: The least share of the weight that the query has, however many members there are.
 _QUERY_SHARE = 0.05
-#: The chance that a member's flank goes on for another residue.
-_FLANK_LOOP = 0.97
+#: The residues on either side of a member, and the chance that its flank goes on for another.
+FLANK, _FLANK_LOOP = 10, 0.97
 _ALIGNING = BuildSettings(prior="mixture-only")
 #: Inclusion in a large search takes many bits, so the models are sharper than cmbuild's.
 _SEARCHING = BuildSettings(calibrate=False, entropy_bits=0.7, least_effective=1.5)

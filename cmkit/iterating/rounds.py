@@ -18,6 +18,7 @@ from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.pool import MOST_SITES, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
+from cmkit.iterating.wholeness import by_extent, whole_hits
 from cmkit.lazy import cached_property
 from cmkit.log import logger
 from cmkit.model.cm import Model
@@ -97,7 +98,7 @@ class Rounds:
         if failed and (is_closed or len(failed) <= _SCOUTING_SHARE * len(members)):
             if fallback:
                 logger.info("%s: the result is that of round %d", model.name, len(fallback.rounds))
-                return _ended(fallback)
+                return self._ended(fallback)
             draft = draft.without(failed)
         if state.rounds:
             draft = draft.reconsidered(self.settings.cpu)
@@ -125,8 +126,8 @@ class Rounds:
         if state.draft.on_trial:
             return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
         result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least.report])
-        end = State(after.draft, after.rounds, result=result)
-        return self._trained(replace(after, fallback=end), recruits) if recruits else _ended(end)
+        end = State(after.draft, after.rounds, settled=after.settled, result=result)
+        return self._trained(replace(after, fallback=end), recruits) if recruits else self._ended(end)
 
     def _cut_out(self, hits: list[Hit]) -> list[Site]:
         return cut_out(self.targets.read(), hits, 20 + hits[0].model.length // 4) if hits else []
@@ -135,25 +136,30 @@ class Rounds:
         self, state: State, hits: list[Hit], near: list[Hit], sites_of: Callable[[list[Hit]], list[Site]]
     ) -> tuple[State, list[Member]]:
         """Take note of some hits, best first, and return those that bring something new. The `near` ones are pooled."""
-        whole, chosen, doubtful = recruiting.choose(state.draft, state.settled.outside(hits), self.settings.cpu)
+        chosen, others = recruiting.choose(state.draft, state.settled.outside(hits))
         included = state.included.with_(hit for hit in hits if hit.included)
-        if not (chosen or doubtful):
-            return replace(state, included=included), []
+        if not chosen:
+            return replace(state, included=included, settled=state.settled.with_(others)), []
         near = state.settled.outside(near)[:MOST_SITES]
-        wanted = chosen + doubtful + near
-        sites = dict(zip(wanted, sites_of(wanted), strict=True))
-        passed = recruiting.extend(state.draft, doubtful, [sites[hit] for hit in doubtful], self.settings.cpu)
-        extended = [hit for hit, is_whole in zip(doubtful, passed, strict=True) if is_whole]
-        settled = state.settled.with_(whole + extended)
-        fresh = settled.outside(doubtful + near)
+        sites = dict(zip(chosen + near, sites_of(chosen + near), strict=True))
+        whole = whole_hits(state.draft, {hit: sites[hit] for hit in chosen}, self.settings.cpu)
+        settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
+        fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
         pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
-        recruits = [recruiting.member_of(hit, sites[hit]) for hit in chosen + extended]
+        recruits = [recruiting.member_of(hit, sites[hit]) for hit in whole]
         return replace(state, pool=pool[:MOST_SITES], included=included, settled=settled), recruits
 
     def _trained(self, state: State, recruits: list[Member]) -> State:
         draft = state.draft.trained_on(recruiting.thinned(state.draft, recruits), self.settings.cpu)
         fallback = state.fallback if all(own.trial for own in recruits) else None
         return replace(state, draft=draft, is_spent=False, fallback=fallback)
+
+    def _ended(self, state: State) -> State:
+        assert state.result
+        included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
+        recruiting.warn_of_parts(state.draft, included, state.settled, self._cut_out, self.settings.cpu)
+        recruiting.warn_of_misfit(state.draft, included)
+        return state
 
 
 def _looked_up(sites: dict[Hit, Site], hits: list[Hit]) -> list[Site]:
@@ -166,10 +172,3 @@ def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> 
     message = "%s, round %d (%s): %d hits, %d new, %d pairs"
     logger.info(message, model.name, len(rounds), where, hits, new, model.pair_count)
     return replace(state, rounds=rounds)
-
-
-def _ended(state: State) -> State:
-    assert state.result and isinstance(state.result.query, Model)
-    included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
-    recruiting.warn_of_drift(state.draft, state.result.query, included)
-    return state

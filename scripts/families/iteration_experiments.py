@@ -25,8 +25,8 @@ from cmkit.alphabet import decode
 _DNA = np.frombuffer(b"ACGT", dtype=np.uint8)
 
 
-def drift(data: Path) -> None:
-    """Each query is 100 random residues and something that the targets are full of."""
+def drift(data: Path, draws: int) -> None:
+    """Each query is 100 random residues with something that the targets are full of, at either end or in the middle."""
     rng = np.random.default_rng(1)
     names = "yeast_chrI_II.fa.gz", "celegans_1pct.fa.gz"
     targets = [sequence for name in names for sequence in cmkit.read_sequences(data / "genomes" / name)]
@@ -42,12 +42,16 @@ def drift(data: Path) -> None:
         "a tRNA": trna,
         "the Alu domain of the SRP RNA": srp[0].residues[:90],
     }
-    print_heading("the query holds", "rounds", "hits", "trained on", "its own score, bits")
+    print_heading("the query holds", "hits, median", "queries that trained on any", "the most trained on")
     for label, part in parts.items():
-        query = cmkit.Sequence("query", decode(rng.integers(4, size=100, dtype=np.uint8)) + part)
-        (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False, cpu=1)
-        bits = cmkit.search(found.model, query)[0].score_bits
-        print_row(label, len(found.rounds), found.rounds[-1].hits, found.model.sequence_count - 1, f"{bits:.0f}")
+        hits, members = [], []
+        for draw in range(draws):
+            letters, place = decode(rng.integers(4, size=100, dtype=np.uint8)), 50 * (draw % 3)
+            query = cmkit.Sequence("query", letters[:place] + part + letters[place:])
+            (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False, cpu=1)
+            hits.append(found.rounds[-1].hits)
+            members.append(found.model.sequence_count - 1)
+        print_row(label, f"{np.median(hits):.0f}", f"{np.count_nonzero(members)} of {draws}", max(members))
 
 
 def write_targets(path: Path, megabases: int, planted: list[str], rng: np.random.Generator) -> None:
@@ -99,13 +103,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("experiment", choices=("drift", "large"))
+    parser.add_argument("--draws", type=int, default=9)
     parser.add_argument("--family", default="RF00167")
     parser.add_argument("--megabases", type=int, default=1000)
     parser.add_argument("--copies", type=int, default=0)
     parser.add_argument("--cpu", type=int, default=2)
     arguments = parser.parse_args()
     if arguments.experiment == "drift":
-        drift(arguments.data)
+        drift(arguments.data, arguments.draws)
     else:
         large(arguments.data, arguments.family, arguments.megabases, arguments.copies, arguments.cpu)
 

@@ -221,15 +221,34 @@ def test_a_repeat_is_masked_to_its_ends_and_through_a_mutation():
     assert not simple_repeats(encode(random_letters(5000, 1))).any()
 
 
-def test_a_hit_that_spans_the_query_but_owes_its_score_to_one_end_is_not_trained_on(trnas):
-    query = Sequence("chimera", random_letters(90, 97) + trnas[0])
-    (found,) = cmkit.iterate(query, genome_of([trnas[0]]), local=False, cpu=0)
-    assert found.hits[0].included and found.hits[0].model_start == 0 and found.model.sequence_count == 1
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hit_that_owes_its_score_to_one_end_is_not_trained_on(trnas, local, seed):
+    query = Sequence("chimera", random_letters(90, 97 + seed) + trnas[seed])
+    (found,) = cmkit.iterate(query, genome_of([trnas[seed]]), local=local, cpu=0)
+    assert found.hits[0].included and found.model.sequence_count == 1
 
 
-def test_of_many_copies_of_an_element_none_is_whole_by_chance():
-    rng, element = np.random.default_rng(1), encode(random_letters(36, 96))
-    copies = [decode(np.where(rng.random(36) < 0.1, element ^ 2, element)) for _ in range(60)]
-    query = Sequence("chimera", random_letters(60, 97) + decode(element))
-    (found,) = cmkit.iterate(query, genome_of(copies), rounds=2, cpu=0)
-    assert found.rounds[-1].hits > 40 and found.model.sequence_count == 1
+@pytest.mark.parametrize("before, after, count", [(60, 0, 60), (60, 0, 6), (0, 60, 6), (35, 35, 30)])
+@pytest.mark.parametrize("seed", range(3))
+def test_copies_of_an_element_in_the_query_are_reported_with_a_warning(before, after, count, seed, caplog):
+    rng, letters = np.random.default_rng(seed), random_letters(before + 40 + after, 96 + seed)
+    element = encode(letters[before : before + 40])
+    copies = [decode(np.where(rng.random(40) < 0.1, element ^ 2, element)) for _ in range(count)]
+    (found,) = cmkit.iterate(Sequence("chimera", letters), genome_of(copies), cpu=0)
+    assert found.rounds[-1].hits > count / 2 and found.model.sequence_count == 1
+    assert "match only a part of the query" in caplog.text
+
+
+def test_identical_copies_of_an_element_get_that_warning_too(caplog):
+    query = Sequence("chimera", random_letters(100, 96))
+    (found,) = cmkit.iterate(query, genome_of([query.residues[:40]] * 8), local=False, cpu=0)
+    assert found.model.sequence_count == 1 and "match only a part of the query" in caplog.text
+
+
+def test_a_whole_relative_is_trained_on_among_many_copies_of_an_element():
+    rng, codes = np.random.default_rng(1), encode(random_letters(120, 96))
+    relative, *copies = (decode(np.where(rng.random(120) < 0.1, codes ^ 2, codes)) for _ in range(21))
+    targets = genome_of([relative, *(letters[:45] for letters in copies)])
+    (found,) = cmkit.iterate(Sequence("query", decode(codes)), targets, cpu=0)
+    assert found.rounds[-1].hits > 15 and found.model.sequence_count == 2
