@@ -106,7 +106,8 @@ def _global_worths(draft: Draft, model: Model, borders: Floats) -> Callable[[tup
     aligner = GlobalAligner(draft.for_flanked())
 
     def worth_of(both: tuple[Hit, Site]) -> float:
-        codes = both[1].around(both[0], FLANK).codes
+        hit, site = both
+        codes = site.around(hit, FLANK).codes
         _, places = placement(model.tree, aligner.parse(codes, posteriors=False))
         return _least_worth(aligner.inside_bits, codes, places.searchsorted(borders))
 

@@ -227,6 +227,15 @@ def test_a_hit_that_owes_its_score_to_one_end_is_not_trained_on(trnas, local, se
     query = Sequence("chimera", random_letters(90, 97 + seed) + trnas[seed])
     (found,) = cmkit.iterate(query, genome_of([trnas[seed]]), local=local, cpu=0)
     assert found.hits[0].included and found.model.sequence_count == 1
+    assert local or found.hits[0].model_start == 0
+
+
+def test_of_many_copies_of_an_element_none_is_whole_by_chance():
+    rng, element = np.random.default_rng(1), encode(random_letters(36, 96))
+    copies = [decode(np.where(rng.random(36) < 0.1, element ^ 2, element)) for _ in range(60)]
+    query = Sequence("chimera", random_letters(60, 97) + decode(element))
+    (found,) = cmkit.iterate(query, genome_of(copies), rounds=2, cpu=0)
+    assert found.rounds[-1].hits > 40 and found.model.sequence_count == 1
 
 
 @pytest.mark.parametrize("before, after, count", [(60, 0, 60), (60, 0, 6), (0, 60, 6), (35, 35, 30)])
