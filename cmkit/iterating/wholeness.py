@@ -23,7 +23,7 @@ from cmkit.model.cm import Model
 from cmkit.model.parse import placement
 from cmkit.parallel import ordered_map
 from cmkit.searching.hits import Hit
-from cmkit.training.aligners import GlobalAligner
+from cmkit.training.aligners import MATRIX_MB, GlobalAligner
 
 #: A hit is long if it spans this share of the query's unmasked columns, or the second if its target ends in it.
 _LONG_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
@@ -33,7 +33,7 @@ _PARTS = (0, 0.6), (0.2, 0.8), (0.4, 1)
 _LEAST_SHARE, _SURE_BITS = 0.1, 20.0
 #: A weaker hit counts as one of this score, since chance gives it as much as any other.
 _LEAST_SCORE_BITS = 20.0
-_TAU, _MATRIX_MB = 1e-7, 400.0
+_TAU = 1e-7
 
 
 def by_extent(draft: Draft, hits: list[Hit]) -> tuple[list[Hit], list[Hit]]:
@@ -76,15 +76,15 @@ def _passing(hits: list[Hit], worths: Floats, members: int) -> list[Hit]:
 
 
 def _least_worth(bits_in: Callable[[Codes], float], codes: Codes, cuts: Indices) -> float:
-    """cuts: [parts, 2], where each part starts and ends among the residues."""
-    cuts[0, 0], cuts[-1, 1] = 0, len(codes)
-    changed = (np.concatenate((codes[:start][::-1], codes[start:end], codes[end:][::-1])) for start, end in cuts)
+    """cuts: [parts, 2], where each part starts and ends among the residues. The outer two take in the flanks."""
+    parts = zip((0, *cuts[1:, 0]), (*cuts[:-1, 1], len(codes)), strict=True)
+    changed = (np.concatenate((codes[:start][::-1], codes[start:end], codes[end:][::-1])) for start, end in parts)
     return bits_in(codes) - max(map(bits_in, changed))
 
 
 def _local_worths(model: Model, borders: Floats) -> Callable[[tuple[Hit, Site]], float]:
     """The search chose the ends that suit a hit best, so the reversed residues must be as free to choose theirs."""
-    budget = matrix_budget_mb(_MATRIX_MB) * 1e6
+    budget = matrix_budget_mb(MATRIX_MB) * 1e6
     aligner, tables = Aligner(model, local=True, truncated=False, tau=_TAU), Tables(model, local=True)
 
     def bits_in(codes: Codes) -> float:

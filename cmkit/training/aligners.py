@@ -15,7 +15,7 @@ from cmkit.structure import Pairs, to_wuss
 #: The tail loss of the HMM bands. Training sequences fit their model, so narrow bands lose nothing.
 _TAU = 1e-4
 #: For each thread. With what else training holds, rRNA then stays under 1 GB.
-_MATRIX_MB = 400.0
+MATRIX_MB = 400.0
 #: Sequences are aligned in tasks of about this many residues.
 _TASK_RESIDUES = 1000
 
@@ -26,7 +26,7 @@ class GlobalAligner(Aligner):
     """Uses the whole model, but for the ends at which the sequence may be truncated."""
 
     def __init__(self, model: Parameters, ends: Ends = WHOLE) -> None:
-        super().__init__(model, local=False, tau=_TAU, matrix_mb=_MATRIX_MB)
+        super().__init__(model, local=False, tau=_TAU, matrix_mb=MATRIX_MB)
         self._ends = ends
 
     def match_posteriors(self, codes: Codes) -> np.ndarray:
