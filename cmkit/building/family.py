@@ -1,7 +1,7 @@
 """An alignment made ready for counting: its weights, its consensus columns and its structure."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cmkit import limits
 from cmkit.alphabet import Codes
@@ -43,6 +43,9 @@ class Family:
     def count(self, settings: BuildSettings, rows: slice = _ALL) -> Counts:
         prior, repair = prior_for(self.tree, settings), MATP not in self.tree.node_type and settings.prior == "mixture"
         return count_rows(self.tree, self.codes[rows], self.columns, self.weights[rows], prior, repair)
+
+    def with_pairs(self, pairs: Pairs) -> "Family":
+        return replace(self, tree=tree_from_pairs(partners_of(pairs, len(self.columns))))
 
 
 def prepare_family(alignment: Alignment, settings: BuildSettings, weights: Floats | None = None) -> Family:

@@ -24,7 +24,7 @@ from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import partners_of
 from cmkit.training.aligners import WHOLE, best_rows, lay_out_family, with_missing_ends
 from cmkit.training.consensus import Comparisons
-from cmkit.training.refolding import MOST_COLUMNS, best_pairs, refold, weighed_table
+from cmkit.training.refolding import MOST_COLUMNS, best_pairs, filled_pairs, refold, weighed_table
 
 #: How often the members are aligned in a round, each time to the model of the alignment before.
 _STEPS = 2
@@ -112,8 +112,8 @@ class Draft:
             second = weighed_table(other.family.codes, other.family.weights, other.family.columns)
             own = np.ix_(self.own, self.own)
             table[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
-        tree = tree_from_pairs(partners_of(best_pairs(table), len(family.columns)))
-        return replace(self, family=replace(family, tree=tree))
+        filled = filled_pairs(family.codes[:, family.columns])
+        return replace(self, family=family.with_pairs(best_pairs(table * filled, filled)))
 
     def _of_nearest(self, cpu: int | None) -> "Draft":
         """The query and the whole members that are most like it, aligned without a model."""

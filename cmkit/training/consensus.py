@@ -20,9 +20,11 @@ from cmkit.lazy import cached_property
 from cmkit.parallel import ordered_map
 from cmkit.training.aligners import aligners_for
 from cmkit.training.loop import Loop
+from cmkit.training.merging import AllMatches, Matches, expected_pairs
+from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.pairwise import Folded, fitted_stages, folded, run_stage
-from cmkit.training.progressive import Matches, align_by_matches
-from cmkit.training.refolding import pairing_table
+from cmkit.training.progressive import align_by_matches
+from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, pairing_table, weighed_table
 
 _FOLDS = 10
 #: The share of a sequence's own fold in its pair probabilities, beside the folds of the alignments.
@@ -35,7 +37,7 @@ class Comparisons:
 
     sequences: list[Codes]
     cpu: int | None
-    _matches: dict[tuple[int, int], Matches] = field(default_factory=dict)
+    _matches: AllMatches = field(default_factory=dict)
     _folds: dict[int, np.ndarray] = field(default_factory=dict)
 
     def fold(self, row: int) -> np.ndarray:
@@ -43,7 +45,7 @@ class Comparisons:
             self._folds[row] = pairing_table(self.sequences[row][None], np.ones(1))
         return self._folds[row]
 
-    def matches(self, rows: list[int]) -> dict[tuple[int, int], Matches]:
+    def matches(self, rows: list[int]) -> AllMatches:
         """By the places of two rows in `rows`, which rise."""
         views = {row: folded(self.sequences[row], self.fold(row)) for row in rows}
 
@@ -103,10 +105,9 @@ class Opinions:
         return [found[row] for row in rows]
 
 
-def consensus_alignment(opinions: Opinions) -> Codes:
-    """Codes [sequences, columns]."""
-    sequences, views, _ = opinions.loop.codes, opinions.views, opinions.places
-    unguided = opinions.comparisons.matches(list(range(len(sequences))))
+def consensus_matches(opinions: Opinions) -> AllMatches:
+    views, _ = opinions.views, opinions.places
+    unguided = opinions.comparisons.matches(list(range(len(views))))
 
     def compare(pair: tuple[int, int]) -> Matches:
         guide = opinions.guide(*pair)
@@ -114,13 +115,26 @@ def consensus_alignment(opinions: Opinions) -> Codes:
         guided = run_stage(fitted_stages()[-1], views[pair[0]], views[pair[1]], direct, guide)
         return Matches.of((direct + guided + guide) / 3)
 
-    matches = dict(zip(unguided, ordered_map(compare, unguided, opinions.comparisons.cpu), strict=True))
-    return align_by_matches(sequences, matches)
+    return dict(zip(unguided, ordered_map(compare, unguided, opinions.comparisons.cpu), strict=True))
+
+
+def homologs_in(family: Family, matches: AllMatches) -> Homologs:
+    codes, weights, columns = family.codes, family.weights, family.columns
+    consensus = by_row(weighed_table(codes, weights, columns), codes, columns)
+    return Homologs([row[is_residue(row)] for row in codes], weights, matches, consensus)
+
+
+def folded_together(loop: Loop, family: Family, matches: AllMatches) -> Family:
+    """Fold each sequence, align them again so that their pairs share columns, and take those pairs as the structure."""
+    if loop.settings.structure != "infer" or len(family.columns) > MOST_COLUMNS:
+        return loop.as_aligned(family)
+    pairings = own_pairings(homologs_in(family, matches), loop.settings.cpu)
+    family = loop.of_codes(align_by_matches(loop.codes, matches, pairings))
+    rows, columns = np.flatnonzero(family.weights > 0), family.columns
+    expected = expected_pairs({row: np.flatnonzero(is_residue(family.codes[row])) for row in rows.tolist()}, pairings)
+    expected = np.pad(expected, (0, family.codes.shape[1] - len(expected)))[np.ix_(columns, columns)]
+    return loop.as_aligned(family.with_pairs(best_pairs(expected, filled_pairs(family.codes[np.ix_(rows, columns)]))))
 
 
 def _pairing_by_row(family: Family) -> list[np.ndarray]:
-    """The pair probabilities of the consensus columns, as those of each row's residues."""
-    table = np.pad(pairing_table(family.codes[:, family.columns], family.weights), (0, 1))
-    positions = np.full(family.codes.shape[1], -1)
-    positions[family.columns] = np.arange(len(family.columns))
-    return [table[np.ix_(positions[held], positions[held])] for held in is_residue(family.codes)]
+    return by_row(pairing_table(family.codes[:, family.columns], family.weights), family.codes, family.columns)

@@ -15,9 +15,8 @@ from cmkit.kernels.arrays import Floats, Indices
 from cmkit.log import logger
 from cmkit.model.cm import Parameters
 from cmkit.model.consensus import consensus_letters
-from cmkit.model.tree import tree_from_pairs
 from cmkit.sequences import Alignment, Sequence
-from cmkit.structure import Pairs, pairs_among, partners_of, to_wuss
+from cmkit.structure import Pairs, pairs_among, to_wuss
 from cmkit.training.aligners import WHOLE, aligners_for, best_rows, lay_out_family
 from cmkit.training.em import Expectation, expect
 from cmkit.training.refolding import refold
@@ -105,15 +104,13 @@ class Loop:
                     rows[at] = Row(self.sequences[at], before.slots)
         return lay_out_family(model, rows, self.ends, family.pseudoknots)
 
-    def as_aligned(self, codes: Codes, is_last: bool = False) -> Family:
-        """The family of these whole rows, written as a model's alignment is. What is inserted keeps its columns.
+    def of_codes(self, codes: Codes) -> Family:
+        """The family of these whole rows."""
+        return self.prepare(Alignment([own.name for own in self.sequences], list(map(decode, codes))))
 
-        If it `is_last`, it is `refolded`.
-        """
-        rows = list(map(decode, codes))
-        family = self.prepare(Alignment([own.name for own in self.sequences], rows))
-        family = self.refolded(family) if is_last else family
-        is_consensus = np.isin(np.arange(codes.shape[1]), family.columns)
+    def as_aligned(self, family: Family) -> Family:
+        """Such a family, written as a model's alignment is. What is inserted keeps its columns."""
+        rows, is_consensus = family.alignment.rows, np.isin(np.arange(family.codes.shape[1]), family.columns)
 
         def written(text: str) -> str:
             inserted = text.lower().replace("-", ".")
@@ -140,8 +137,7 @@ class Loop:
         """With the more accurate structure that is too slow to infer in every iteration."""
         if self.settings.structure != "infer":
             return family
-        partners = partners_of(refold(family.codes, family.weights, family.columns), len(family.columns))
-        return _with_free(replace(family, tree=tree_from_pairs(partners)), family.pseudoknots)
+        return _with_free(family.with_pairs(refold(family.codes, family.weights, family.columns)), family.pseudoknots)
 
 
 def _with_free(family: Family, pseudoknots: Pairs) -> Family:

@@ -4,44 +4,21 @@ Pair-HMM posteriors are summed along a guide tree and then refined, in the manne
 """
 
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from cmkit.alphabet import GAP, SHARES, Codes
 from cmkit.building.covariation import pair_probabilities
 from cmkit.building.weights import join_closest
-from cmkit.kernels.arrays import Floats, Indices
+from cmkit.kernels.arrays import Floats
 from cmkit.parallel import ordered_map
+from cmkit.training.merging import AllMatches, Group, Matches, merge, width_of
 from cmkit.training.pairwise import pair_posteriors
 
 #: The weights of the first and of each further residue of a short, a long and a terminal gap.
 _GAPS = np.array([[0.01, 0.4], [0.0015, 0.9], [0.025, 0.8]])
 #: The chances that a base is kept, and that only its class (purine or pyrimidine) is.
 _KEPT, _CLASS_KEPT = 0.33, 0.15
-_LEAST_POSTERIOR = 0.01
-
-
-class Matches(NamedTuple):
-    """Residues of two sequences that may be aligned."""
-
-    first: Indices
-    second: Indices
-    posteriors: Floats
-
-    @classmethod
-    def of(cls, posteriors: np.ndarray) -> "Matches":
-        first, second = np.nonzero(posteriors > _LEAST_POSTERIOR)
-        return cls(first, second, posteriors[first, second])
-
-    def dense(self, shape: tuple[int, ...]) -> np.ndarray:
-        table = np.zeros(shape, dtype=np.float32)
-        table[self.first, self.second] = self.posteriors
-        return table
-
-
-#: For each sequence of a group, the column of each of its residues.
-_Group = dict[int, Indices]
 
 
 def align_sequences(sequences: list[Codes], fold_weight: float = 0.0, cpu: int | None = 0) -> Codes:
@@ -49,25 +26,25 @@ def align_sequences(sequences: list[Codes], fold_weight: float = 0.0, cpu: int |
     return align_by_matches(sequences, _all_matches(sequences, fold_weight, cpu))
 
 
-def align_by_matches(sequences: list[Codes], matches: dict[tuple[int, int], Matches]) -> Codes:
-    """The same, from the matches of each sequence with each later one."""
+def align_by_matches(sequences: list[Codes], matches: AllMatches, pairings: list[Matches] | None = None) -> Codes:
+    """The same, from given matches, and with regard to the probabilities of each sequence's base pairs."""
     accuracy = np.ones((len(sequences), len(sequences)))
     for (a, b), own in matches.items():
         accuracy[a, b] = accuracy[b, a] = own.posteriors @ own.posteriors / min(len(sequences[a]), len(sequences[b]))
     joins = join_closest(accuracy)
     columns = {row: np.arange(len(codes)) for row, codes in enumerate(sequences)}
     for first, second, _ in joins:
-        columns |= _merge(_part(columns, first), _part(columns, second), matches)
+        columns |= merge(_part(columns, first), _part(columns, second), matches, pairings)
     for branch in (branch for join in joins for branch in join[:2]):
         rest = [row for row in range(len(sequences)) if row not in branch]
-        columns = _merge(_part(columns, branch), _part(columns, rest), matches)
-    codes = np.full((len(sequences), _width(columns)), GAP, dtype=np.uint8)
+        columns = merge(_part(columns, branch), _part(columns, rest), matches, pairings)
+    codes = np.full((len(sequences), width_of(columns)), GAP, dtype=np.uint8)
     for row, places in columns.items():
         codes[row, places] = sequences[row]
     return codes
 
 
-def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) -> dict[tuple[int, int], Matches]:
+def _all_matches(sequences: list[Codes], fold_weight: float, cpu: int | None) -> AllMatches:
     bases = [SHARES[codes] for codes in sequences]
     frequencies = sum((own.sum(axis=0) for own in bases), np.zeros(4)) + 10.0
     frequencies /= frequencies.sum()
@@ -93,46 +70,9 @@ def _folding_roles(codes: Codes) -> Floats:
     return np.column_stack((opens, closes, np.maximum(1 - opens - closes, 0)))
 
 
-def _width(group: _Group) -> int:
-    return 1 + max(int(places[-1]) for places in group.values())
-
-
-def _part(columns: _Group, rows: list[int]) -> _Group:
+def _part(columns: Group, rows: list[int]) -> Group:
     """These rows, without the columns that are empty in them."""
-    used = np.zeros(_width(columns), dtype=np.int64)
+    used = np.zeros(width_of(columns), dtype=np.int64)
     used[np.concatenate([columns[row] for row in rows])] = 1
     place = np.cumsum(used) - 1
     return {row: place[columns[row]] for row in rows}
-
-
-def _merge(upper: _Group, lower: _Group, matches: dict[tuple[int, int], Matches]) -> _Group:
-    height, width = _width(upper), _width(lower)
-    cells, posteriors = [], []
-    for a in upper:
-        for b in lower:
-            own = matches[min(a, b), max(a, b)]
-            of_a, of_b = (own.first, own.second) if a < b else (own.second, own.first)
-            cells.append(upper[a][of_a] * width + lower[b][of_b])
-            posteriors.append(own.posteriors)
-    gains = np.bincount(np.concatenate(cells), np.concatenate(posteriors), height * width).reshape(height, width)
-    sides = zip((upper, lower), _best_path(gains), strict=True)
-    return {row: moved[places] for group, moved in sides for row, places in group.items()}
-
-
-def _best_path(gains: np.ndarray) -> tuple[Indices, Indices]:
-    """The joint column of each row and of each column of `gains`, in the alignment with the greatest sum."""
-    i, j = gains.shape
-    best = np.zeros((i + 1, j + 1))
-    for row in range(i):
-        np.maximum.accumulate(np.maximum(best[row, 1:], best[row, :-1] + gains[row]), out=best[row + 1, 1:])
-    upper, lower, column = np.empty(i, dtype=np.int64), np.empty(j, dtype=np.int64), 0
-    while i or j:
-        column -= 1
-        only_upper = i and best[i, j] == best[i - 1, j]
-        if only_upper or (i and best[i, j] != best[i, j - 1]):
-            i -= 1
-            upper[i] = column
-        if not only_upper:
-            j -= 1
-            lower[j] = column
-    return upper - column, lower - column

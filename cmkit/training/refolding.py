@@ -6,11 +6,8 @@ lenient fold, and against the folds of single rows by the same weights and by fr
 alignments (refolding.json, from scripts/families/fit_refolding.py).
 """
 
-import json
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +21,7 @@ from cmkit.scfg import folding
 from cmkit.scfg.builtin import builtin_grammar
 from cmkit.scfg.compiling import Compiled, compile_grammar
 from cmkit.structure import Pairs, pairs_of
+from cmkit.training.network import fitted_network, place_features, probability_features, surroundings
 
 #: Folding single rows takes cubic time, so an alignment with more consensus columns is left to `infer_structure`.
 MOST_COLUMNS = 400
@@ -34,42 +32,10 @@ _FITTED_ROWS, _ENERGY_ROWS = 10, 8
 _SCALE, _BONUS, _SINGLE_BONUS = 0.6, 0.25, 1.5
 #: A pair is judged if the plain, the lenient, the single or the energy fold gives it this probability.
 _LEAST_JUDGED = (0.01, 0.02, 0.06, 0.08)
-#: A pair is worth having from this probability on.
-_LEAST_PROBABILITY = 0.35
-#: The pairs whose evidence a pair sees, by their steps from it, in groups that are averaged: itself, its helix inwards
-#: and outwards, and the helices one column off.
-_NEIGHBOURS = (
-    [(0, 0)],
-    *([(sign * step, -sign * step) for step in steps] for sign in (1, -1) for steps in ((1,), (2,), (3, 4, 5))),
-    [(0, 1), (0, -1), (1, 0), (-1, 0)],
-    [(1, -2), (2, -1)],
-    [(-1, 2), (-2, 1)],
-)
-_REACH = 5
-
-
-class Network(NamedTuple):
-    """One hidden layer of rectified units, beside a linear term."""
-
-    #: [features, units] and [units].
-    hidden: Floats
-    offsets: Floats
-    #: [units], [features] and [1].
-    output: Floats
-    linear: Floats
-    bias: Floats
-
-    def units(self, features: Floats) -> Floats:
-        return np.maximum(features @ self.hidden + self.offsets, 0)
-
-    def probabilities(self, features: Floats) -> Floats:
-        return (1 + np.tanh((self.units(features) @ self.output + features @ self.linear + self.bias) / 2)) / 2
-
-
-@cache
-def _fitted_network() -> Network:
-    figures = json.loads(Path(__file__).with_name("refolding.json").read_text(encoding="utf-8"))
-    return Network(*(np.array(figures[name]) for name in Network._fields))
+#: The probability from which a pair is worth having: at the least, and as a first guess.
+_LEAST_PROBABILITIES = 0.2, 0.35
+#: The true pairs are about this many times those that are expected among the judged ones.
+_TRUE_PER_EXPECTED = 1.15
 
 
 @cache
@@ -83,6 +49,11 @@ def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
     table = np.zeros((codes.shape[1], codes.shape[1]), dtype=np.float32)
     table[left, right] = probabilities
     return table
+
+
+def energy_table(codes: Codes) -> np.ndarray:
+    """As `pairing_table`, for one sequence and by free energy."""
+    return np.triu(folding.pair_probabilities(codes, _energy_grammar())).astype(np.float32)
 
 
 def _mean_fold(
@@ -105,9 +76,7 @@ def _mean_fold(
 def _evidence(codes: Codes, weights: Floats, columns: Indices) -> tuple[Floats, Floats]:
     """[columns, columns, 4] twice: the probabilities in the four folds, and what the two columns themselves show."""
     single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lambda row: pairing_table(row[None], np.ones(1)))
-    energy = _mean_fold(
-        codes, weights, columns, _ENERGY_ROWS, lambda row: folding.pair_probabilities(row, _energy_grammar())
-    )
+    energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, energy_table)
     pairs, fitted = find_candidates(codes[:, columns], weights), fitted_weights()
     left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)
     lenient = _SCALE * scores
@@ -126,21 +95,17 @@ def judged_pairs(codes: Codes, weights: Floats, columns: Indices) -> tuple[Indic
     """The left and the right position of each pair that some fold finds possible, and its features."""
     length, (folds, shown) = len(columns), _evidence(codes, weights, columns)
     left, right = np.nonzero(np.triu((folds > _LEAST_JUDGED).any(axis=2), 4))
-    around = np.pad(np.dstack((np.sqrt(folds), shown)), ((_REACH, _REACH), (_REACH, _REACH), (0, 0)))
-    near = [np.mean([around[left + _REACH + a, right + _REACH + b] for a, b in own], axis=0) for own in _NEIGHBOURS]
-
     bases = code_counts(codes[:, columns], weights / weights.sum()) @ SHARES
     filled = bases.sum(axis=1)
     conserved = (bases**2).sum(axis=1) / np.maximum(filled**2, 1e-9)
     by_column = np.column_stack((filled, conserved, folds.sum(axis=0) + folds.sum(axis=1)))
-    own, span = folds[left, right], right - left
     agreement = np.einsum("ij,ijk->k", folds[..., 0], folds) * 3 / length
     whole = [*folds.sum(axis=(0, 1)) * 3 / length, *agreement, conserved.mean(), np.log(min(len(codes), 30)) / 3]
     features = (
-        *near,
-        *(own, np.log(own + 1e-4) / 5, np.log(1.0001 - own) / 5),
+        surroundings(np.dstack((np.sqrt(folds), shown)), left, right),
+        probability_features(folds[left, right]),
         *(by_column[left] + by_column[right], abs(by_column[left] - by_column[right])),
-        *(np.log(span) / 3, span / length, span < 6, np.exp(-left / 3), np.exp((right + 1 - length) / 3)),
+        place_features(left, right, length),
         np.tile(whole, (len(left), 1)),
     )
     return left, right, np.column_stack(features)
@@ -150,17 +115,39 @@ def weighed_table(codes: Codes, weights: Floats, columns: Indices) -> np.ndarray
     """float32[positions, positions]: the network's probability of each pair, for codes [rows, all columns]."""
     left, right, features = judged_pairs(codes, weights, columns)
     table = np.zeros((len(columns), len(columns)), dtype=np.float32)
-    table[left, right] = _fitted_network().probabilities(features)
+    table[left, right] = fitted_network("refolding.json").probabilities(features)
     return table
 
 
-def best_pairs(table: np.ndarray) -> Pairs:
-    """The nested pairs of such a table with the greatest expected gain."""
-    return pairs_of(best_pairing(table - np.float32(_LEAST_PROBABILITY)))
+def by_row(table: np.ndarray, codes: Codes, columns: Indices) -> list[np.ndarray]:
+    """A table of the consensus `columns`, in the residues of each row of codes [rows, all columns]."""
+    positions, padded = np.full(codes.shape[1], -1), np.pad(table, (0, 1))
+    positions[columns] = np.arange(len(columns))
+    return [padded[np.ix_(positions[held], positions[held])] for held in is_residue(codes)]
+
+
+def filled_pairs(codes: Codes) -> np.ndarray:
+    """float32[columns, columns]: how many rows have a residue in both."""
+    held = is_residue(codes).astype(np.float32)
+    return held.T @ held
+
+
+def best_pairs(expected: np.ndarray, filled: np.ndarray) -> Pairs:
+    """The nested pairs with about the greatest expected F, if two columns pair in `expected` of the `filled` rows.
+
+    A pair raises F if its probability is over half of F, so a doubtful structure gets more of its doubtful pairs.
+    """
+    (lowest, least), true_count = _LEAST_PROBABILITIES, max(_TRUE_PER_EXPECTED * float(expected.sum()), 1.0)
+    for _ in range(3):
+        pairs = pairs_of(best_pairing((expected - least * filled).astype(np.float32)))
+        right, found = (sum(float(counts[pair]) for pair in pairs) for counts in (expected, filled))
+        least = max(right / (true_count + found), lowest)
+    return pairs
 
 
 def refold(codes: Codes, weights: Floats, columns: Indices) -> Pairs:
     """The pairs among the consensus columns, for codes [rows, all columns]."""
     if len(columns) > MOST_COLUMNS:
         return infer_structure(codes[:, columns], weights)
-    return best_pairs(weighed_table(codes, weights, columns))
+    filled = filled_pairs(codes[np.ix_(weights > 0, columns)])
+    return best_pairs(weighed_table(codes, weights, columns) * filled, filled)

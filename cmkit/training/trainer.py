@@ -17,9 +17,10 @@ from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.sequences import Alignment, Sequence
 from cmkit.training.aligners import ANY_FRAGMENT, WHOLE, marked_ends
-from cmkit.training.consensus import consensus_alignment
+from cmkit.training.consensus import consensus_matches, folded_together
 from cmkit.training.loop import LEAST_GAIN_BITS, Iteration, Loop
 from cmkit.training.misfits import find_misfits
+from cmkit.training.progressive import align_by_matches
 from cmkit.training.start import adopt, search
 
 
@@ -69,7 +70,8 @@ def train_model(
         loop, family, opinions = search(loop, settings.starts, np.random.default_rng(settings.seed))
         origin, reference = Alignment([], []), None
     if opinions:
-        family = loop.as_aligned(consensus_alignment(opinions))
+        matches = consensus_matches(opinions)
+        family = loop.of_codes(align_by_matches(loop.codes, matches))
     elif not settings.fix_structure:
         family = loop.climb(family, "realign").family
 
@@ -84,7 +86,7 @@ def train_model(
             family = loop.climb(loop.prepare(family.alignment), "realign").family
 
     if opinions:
-        family = loop.as_aligned(family.codes, is_last=True)
+        family = folded_together(loop, loop.of_codes(family.codes), matches)
     elif not settings.fix_structure:
         family = loop.refolded(family)
     family, counts = _finish(loop, family, build, origin, reference, realign=not opinions)

@@ -10,7 +10,7 @@ four. Without --write, the installed weights are tested on the families whose nu
 import argparse
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -83,17 +83,17 @@ def families(folder: Path, fitted: bool) -> Iterator[tuple[str, Codes, Pairs]]:
                 yield path.stem, codes, pairs
 
 
-def choose(folder: Path) -> None:
-    rows = [f"{accession}\t{checksum(codes)}\n" for accession, codes, _ in families(folder, True)]
-    SOURCES.write_text("accession\tchecksum\n" + "".join(rows))
+def write_list(chosen: Iterable[tuple[str, Codes, Pairs]], sources: Path = SOURCES) -> None:
+    rows = [f"{accession}\t{checksum(codes)}\n" for accession, codes, _ in chosen]
+    sources.write_text("accession\tchecksum\n" + "".join(rows))
 
 
-def listed_families(folder: Path) -> Iterator[tuple[Codes, Pairs]]:
-    for accession, wanted in map(str.split, SOURCES.read_text().splitlines()[1:]):
+def listed_families(folder: Path, sources: Path = SOURCES) -> Iterator[tuple[Codes, Pairs]]:
+    for accession, wanted in map(str.split, sources.read_text().splitlines()[1:]):
         path = folder / f"{accession}.sto"
         family = read_family(path) if path.exists() else None
         if family is None or checksum(family[0]) != int(wanted):
-            sys.exit(f"{path}, which {SOURCES} lists, is missing or of another release.")
+            sys.exit(f"{path}, which {sources} lists, is missing or of another release.")
         yield family
 
 
@@ -230,7 +230,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rng = np.random.default_rng(1)
     if arguments.choose:
-        choose(arguments.seeds)
+        write_list(families(arguments.seeds, True))
     if arguments.write:
         write(fit(list(training_examples(arguments.seeds, rng)), rng, arguments.epochs), arguments.write)
     else:

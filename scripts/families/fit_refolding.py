@@ -9,7 +9,6 @@ by four.
 """
 
 import argparse
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from fit_pairing import SOURCES, families, listed_families
+from networks import fit, write
 
 from cmkit.alphabet import Codes
 from cmkit.building.columns import code_matrix, is_residue
@@ -29,7 +29,7 @@ from cmkit.structure import Pairs, pairs_of
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons
 from cmkit.training.loop import Loop
-from cmkit.training.refolding import Network, judged_pairs, refold
+from cmkit.training.refolding import judged_pairs, refold
 
 CREDIT = f"Fitted by scripts/families/fit_refolding.py to seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
 SETTINGS = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True, cpu=0)
@@ -37,7 +37,6 @@ SETTINGS = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only"
 ROWS, COMPARED = 30, 10
 #: A family is diverse with this many rows of at most this mean identity. It is sampled several times.
 DIVERSE_ROWS, DIVERSE_IDENTITY, DIVERSE_SAMPLES = 12, 0.8, 3
-UNITS, BATCH, STEPS, DECAY = 24, 512, 8000, 1e-3
 
 
 class Example(NamedTuple):
@@ -58,7 +57,7 @@ def example_of(rows: Codes, pairs: Pairs) -> Example:
     loop = Loop(sequences, np.ones(len(rows)), SETTINGS, [WHOLE] * len(rows), viterbi=False, most_iterations=1)
     some = loop.among(np.arange(min(COMPARED, len(rows))))
     codes = Comparisons(some.codes, 0).align(list(range(len(some.codes))))
-    alignment = loop.align(some.fit(replace(some, weights=position_weights(codes)).as_aligned(codes)))
+    alignment = loop.align(some.fit(replace(some, weights=position_weights(codes)).of_codes(codes)))
     family = replace(loop, weights=position_weights(code_matrix(alignment))).prepare(alignment)
 
     moved = np.full(rows.shape, -1)
@@ -90,31 +89,6 @@ def table_of(example: Example) -> tuple[Floats, Floats, Floats]:
     return features, example.trusted[left, right] / np.maximum(filled, 1), weights
 
 
-def fit(features: Floats, shares: Floats, weights: Floats, rng: np.random.Generator) -> Network:
-    """Adam on the cross-entropy, with a falling step. The features are standardised meanwhile."""
-    mean, spread, count = features.mean(axis=0), features.std(axis=0) + 0.05, features.shape[1]
-    features = (features - mean) / spread
-    hidden, output = rng.normal(0, 0.5 / np.sqrt(count), (count, UNITS)), rng.normal(0, 0.1, UNITS)
-    network = Network(hidden, np.zeros(UNITS), output, np.zeros(count), np.array([-2.0]))
-    moments = [np.zeros((2, *part.shape)) for part in network]
-    for step, batch in enumerate(rng.choice(len(shares), (STEPS, BATCH), p=weights / weights.sum()), 1):
-        inputs = features[batch]
-        units, errors = network.units(inputs), (network.probabilities(inputs) - shares[batch]) / BATCH
-        back = np.outer(errors, network.output) * (units > 0)
-        slopes = inputs.T @ back, back.sum(axis=0), errors @ units, errors @ inputs, errors.sum(keepdims=True)
-        for part, slope, moment, decay in zip(network, slopes, moments, (DECAY, 0, DECAY, DECAY, 0), strict=True):
-            slope += decay * part
-            moment += np.array([0.1 * (slope - moment[0]), 0.01 * (slope**2 - moment[1])])
-            part -= 0.004 * (1 - step / STEPS) * moment[0] / (np.sqrt(moment[1] / (1 - 0.99**step)) + 1e-8)
-    hidden, linear = network.hidden / spread[:, None], network.linear / spread
-    return Network(hidden, network.offsets - mean @ hidden, network.output, linear, network.bias - mean @ linear)
-
-
-def write(network: Network, path: Path) -> None:
-    figures = {name: (np.round(part, 3) + 0.0).tolist() for name, part in network._asdict().items()}
-    path.write_text(json.dumps({"source": CREDIT, **figures}).replace("], ", "],\n").replace('", "', '",\n"') + "\n")
-
-
 def report(folder: Path, rng: np.random.Generator) -> None:
     scores = []
     for _, codes, pairs in families(folder, False):
@@ -137,7 +111,7 @@ def main() -> None:
     if arguments.write:
         tables = [table_of(example) for example in training_examples(arguments.seeds, rng)]
         features, shares, weights = map(np.concatenate, zip(*tables, strict=True))
-        write(fit(features, shares, weights, rng), arguments.write)
+        write(fit(features, shares, weights, rng, decay=1e-3, noise=0), CREDIT, arguments.write)
     else:
         report(arguments.seeds, rng)
 

@@ -15,6 +15,7 @@ from cmkit.model.lengths import length_limits
 from cmkit.model.scores import configure
 from cmkit.model.tree import EMITS_LEFT, EMITS_RIGHT
 from cmkit.structure import pairs_of
+from cmkit.training.merging import best_path
 from cmkit.training.pairwise import pair_posteriors
 
 
@@ -35,6 +36,31 @@ def test_the_best_structure_is_the_best_of_all(seed, dtype):
     scores = np.random.default_rng(seed).normal(size=(9, 9)).astype(dtype)
     every = structures(0, 9, set(combinations(range(9), 2)))
     assert pairs_of(best_pairing(scores)) == max(every, key=lambda pairs: sum(scores[pair] for pair in pairs))
+
+
+def gain_of(matched, gains, bonuses):
+    """Of the matches, and of the best nested choice among the arcs that they complete."""
+    made = {(a, c): bonus for (a, b, c, d), bonus in bonuses.items() if (matched.get(a), matched.get(c)) == (b, d)}
+    nested = max(sum(made[pair] for pair in pairs) for pairs in structures(0, len(gains), made))
+    return sum(gains[cell] for cell in matched.items()) + nested
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_best_path_is_the_best_of_all_alignments_and_arcs(seed):
+    rng, height, width = np.random.default_rng(seed), 7 - seed % 3, 5 + seed % 4
+    gains = rng.random((height, width)) * (rng.random((height, width)) < 0.5)
+    every = [(a, b, c, d) for a, c in combinations(range(height), 2) for b, d in combinations(range(width), 2)]
+    arcs, bonuses = rng.permutation(every)[: 8 * seed], rng.random(8 * seed)
+    by_arc = dict(zip(map(tuple, arcs.tolist()), bonuses, strict=True))
+    alignments = [
+        dict(zip(rows, columns, strict=True))
+        for count in range(height + 1)
+        for rows in combinations(range(height), count)
+        for columns in combinations(range(width), count)
+    ]
+    found = {row: column for row, column in enumerate(best_path(gains, arcs, bonuses).tolist()) if column >= 0}
+    assert found in alignments
+    assert gain_of(found, gains, by_arc) == pytest.approx(max(gain_of(own, gains, by_arc) for own in alignments))
 
 
 def log_weight(pairs, scores, loops):
