@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cmkit.aligning.layout import Row, fixed_rows
-from cmkit.alphabet import ANY, decode, encode
+from cmkit.alphabet import ANY, Codes, decode, encode
 from cmkit.building.builder import assemble_model
 from cmkit.building.columns import code_matrix, filled_columns, is_residue, marked_columns
 from cmkit.building.covariation import infer_structure
@@ -24,14 +24,16 @@ from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import partners_of
 from cmkit.training.aligners import WHOLE, best_rows, lay_out_family, with_missing_ends
 from cmkit.training.consensus import Comparisons
-from cmkit.training.refolding import MOST_COLUMNS, best_pairs, filled_pairs, refold, weighed_table
+from cmkit.training.own_folds import Homologs, own_pairings
+from cmkit.training.progressive import align_by_matches
+from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, refold, weighed_table
 
 #: How often the members are aligned in a round, each time to the model of the alignment before.
 _STEPS = 2
 #: With this many members, a query that may move is aligned to them.
 _MOVERS = 8
 #: How many members start a fresh alignment with the query.
-_NEAREST = 11
+_SAMPLE = 11
 #: The least share of the weight that the query has, however many members there are.
 _QUERY_SHARE = 0.05
 #: The residues on either side of a member, and the chance that its flank goes on for another.
@@ -98,33 +100,44 @@ class Draft:
         return _draft(self.query, members, alignment, columns, columns[self.own], is_refolded=False)
 
     def reconsidered(self, cpu: int | None) -> "Draft":
-        """The same alignment, with the best structure that can be had.
-
-        An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
-        afresh, from the query's nearest relatives, and the two alignments have an equal say in the query's pairs.
-        """
+        """The same alignment, with the best structure that can be had."""
         family = self.family
         if self.query.structure or not self.members or len(family.columns) > MOST_COLUMNS:
             return self
         table = weighed_table(family.codes, family.weights, family.columns)
         if self.query.may_move and len(self.members) >= _MOVERS:
-            other = self._of_nearest(cpu).trained_on(self.members, cpu, steps=1)
-            second = weighed_table(other.family.codes, other.family.weights, other.family.columns)
-            own = np.ix_(self.own, self.own)
-            table[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
+            table[np.ix_(self.own, self.own)] = self._query_pairing(table, cpu)
         filled = filled_pairs(family.codes[:, family.columns])
         return replace(self, family=family.with_pairs(best_pairs(table * filled, filled)))
 
-    def _of_nearest(self, cpu: int | None) -> "Draft":
-        """The query and the whole members that are most like it, aligned without a model."""
+    def _query_pairing(self, table: np.ndarray, cpu: int | None) -> np.ndarray:
+        """The probability of each pair of the query's residues, given that of each pair of positions.
+
+        An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
+        afresh, starting from a sample. Then the query is folded with advice from both alignments and from the sample.
+        """
+        family, rows, own = self.family, self._sample(), np.ix_(self.own, self.own)
+        codes = family.codes[rows]
+        sequences = [row[is_residue(row)] for row in codes]
+        matches = Comparisons(sequences, cpu).matches(list(range(len(rows))))
+        other = self._of_sample(rows, align_by_matches(sequences, matches)).trained_on(self.members, cpu, steps=1)
+        second, mean = weighed_table(other.family.codes, other.family.weights, other.family.columns), table.copy()
+        mean[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
+        weights = position_weights(codes[:, family.columns])
+        homologs = Homologs(sequences, weights, matches, by_row(mean, codes, family.columns))
+        return own_pairings(homologs, cpu)[0].dense(mean[own].shape)
+
+    def _sample(self) -> list[int]:
+        """The rows of the query and of some whole members, from the most like it to the least."""
         codes = self.family.codes
         shared = ((codes[1:] == codes[0]) & is_residue(codes[0])).sum(axis=1)
-        nearest = [at for at in np.argsort(-shared, kind="stable").tolist() if self.members[at].ends == WHOLE]
-        rows = codes[[0, *(at + 1 for at in nearest[:_NEAREST])]]
-        aligned = Comparisons([row[is_residue(row)] for row in rows], cpu).align(list(range(len(rows))))
+        whole = [at + 1 for at in np.argsort(-shared, kind="stable").tolist() if self.members[at].ends == WHOLE]
+        return [0, *(whole[at] for at in np.linspace(0, len(whole) - 1, min(len(whole), _SAMPLE), dtype=np.int64))]
+
+    def _of_sample(self, rows: list[int], aligned: Codes) -> "Draft":
         alignment = Alignment([self.family.alignment.names[0]] * len(rows), list(map(decode, aligned)))
         own = np.flatnonzero(is_residue(aligned[0]))
-        return _draft(self.query, [self.members[at] for at in nearest[:_NEAREST]], alignment, own, own, True)
+        return _draft(self.query, [self.members[row - 1] for row in rows[1:]], alignment, own, own, True)
 
     def for_flanked(self) -> Parameters:
         """The model that members are aligned to. Their flanks cost little, and the same on either side."""

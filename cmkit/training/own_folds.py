@@ -17,7 +17,7 @@ from cmkit.kernels.arrays import Floats, Indices
 from cmkit.parallel import ordered_map
 from cmkit.training.merging import AllMatches, Matches
 from cmkit.training.network import fitted_network, place_features, probability_features, surroundings
-from cmkit.training.refolding import energy_table, pairing_table
+from cmkit.training.refolding import grammar_table, pairing_table
 
 #: The advised fold scales all scores by the first, and adds the second and the third times the root of the advice.
 _SCALE, _BONUS, _ADVICE_BONUS = 0.8, -0.3, 2.5
@@ -50,7 +50,7 @@ class Homologs:
 def judged_pairs(homologs: Homologs, cpu: int | None) -> list[tuple[Indices, Indices, Floats]]:
     """For each sequence, the left and the right residue of each pair that is possible, and its features."""
     sequences, rows = homologs.sequences, range(len(homologs.sequences))
-    alone = list(ordered_map(lambda own: (pairing_table(own[None], np.ones(1)), energy_table(own)), sequences, cpu))
+    alone = list(ordered_map(lambda own: (pairing_table(own[None], np.ones(1)), grammar_table(own)), sequences, cpu))
     lent = [np.array((shared, np.mean(own, axis=0))) for shared, own in zip(homologs.consensus, alone, strict=True)]
     advice = [
         np.concatenate((homologs.consensus[row][None], borrowed))

@@ -7,7 +7,7 @@ alignments (refolding.json, from scripts/families/fit_refolding.py).
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,14 +33,14 @@ _SCALE, _BONUS, _SINGLE_BONUS = 0.6, 0.25, 1.5
 #: A pair is judged if the plain, the lenient, the single or the energy fold gives it this probability.
 _LEAST_JUDGED = (0.01, 0.02, 0.06, 0.08)
 #: The probability from which a pair is worth having: at the least, and as a first guess.
-_LEAST_PROBABILITIES = 0.2, 0.35
-#: The true pairs are about this many times those that are expected among the judged ones.
-_TRUE_PER_EXPECTED = 1.15
+_LEAST_PROBABILITIES = 0.15, 0.35
+#: The true pairs count as this many times the expected ones: some are not judged, and the networks are overconfident.
+_TRUE_PER_EXPECTED = 1.4
 
 
 @cache
-def _energy_grammar() -> Compiled:
-    return compile_grammar(builtin_grammar("zuker-energy"))
+def _grammar(name: str) -> Compiled:
+    return compile_grammar(builtin_grammar(name))
 
 
 def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
@@ -51,9 +51,9 @@ def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
     return table
 
 
-def energy_table(codes: Codes) -> np.ndarray:
-    """As `pairing_table`, for one sequence and by free energy."""
-    return np.triu(folding.pair_probabilities(codes, _energy_grammar())).astype(np.float32)
+def grammar_table(codes: Codes, name: str = "zuker-energy") -> np.ndarray:
+    """As `pairing_table`, for one sequence and by a built-in grammar."""
+    return np.triu(folding.pair_probabilities(codes, _grammar(name))).astype(np.float32)
 
 
 def _mean_fold(
@@ -76,7 +76,7 @@ def _mean_fold(
 def _evidence(codes: Codes, weights: Floats, columns: Indices) -> tuple[Floats, Floats]:
     """[columns, columns, 4] twice: the probabilities in the four folds, and what the two columns themselves show."""
     single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lambda row: pairing_table(row[None], np.ones(1)))
-    energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, energy_table)
+    energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, grammar_table)
     pairs, fitted = find_candidates(codes[:, columns], weights), fitted_weights()
     left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)
     lenient = _SCALE * scores
@@ -149,5 +149,7 @@ def refold(codes: Codes, weights: Floats, columns: Indices) -> Pairs:
     """The pairs among the consensus columns, for codes [rows, all columns]."""
     if len(columns) > MOST_COLUMNS:
         return infer_structure(codes[:, columns], weights)
-    filled = filled_pairs(codes[np.ix_(weights > 0, columns)])
-    return best_pairs(weighed_table(codes, weights, columns) * filled, filled)
+    table, filled = weighed_table(codes, weights, columns), filled_pairs(codes[np.ix_(weights > 0, columns)])
+    if len(codes) == 1:  # the network was fitted to alignments, and the trained grammar to single sequences
+        table = (table + _mean_fold(codes, weights, columns, 1, partial(grammar_table, name="zuker"))) / 2
+    return best_pairs(table * filled, filled)

@@ -17,12 +17,12 @@ from pathlib import Path
 import numpy as np
 from accuracy import alignment_accuracy, pair_f, residue_pairs
 from fit_pairing import listed_families, read_family, write_list
+from fit_refolding import DIVERSE_SAMPLES, SETTINGS, is_diverse
 from networks import fit, write
 
 from cmkit.alphabet import Codes, decode
 from cmkit.building.columns import is_residue
 from cmkit.building.family import Family
-from cmkit.building.settings import BuildSettings
 from cmkit.kernels.arrays import Floats
 from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Pairs, partners_of, to_wuss
@@ -36,7 +36,6 @@ from cmkit.training.start import search
 
 SOURCES = Path(__file__).parents[2] / "cmkit" / "training" / "own_folds.sources.tsv"
 CREDIT = f"Fitted by scripts/families/fit_own_folds.py to seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
-SETTINGS = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True, cpu=0)
 #: The distinct rows that a family needs, and the most in a sample. Every third family also gives a smaller sample.
 FEWEST_ROWS, ROWS = 8, 20
 DECAY, NOISE = 5e-4, 0.3
@@ -73,8 +72,10 @@ def trusted_alignment(rows: Codes, pairs: Pairs) -> Alignment:
 
 def training_samples(folder: Path, rng: np.random.Generator) -> Iterator[tuple[Codes, Pairs]]:
     for at, (codes, pairs) in enumerate(list(listed_families(folder, SOURCES))):
-        for size in (ROWS, rng.integers(2, FEWEST_ROWS))[: 1 if at % 3 else 2]:
-            yield rng.permutation(distinct(codes))[:size], pairs
+        rows = distinct(codes)
+        sizes = [ROWS] * (DIVERSE_SAMPLES if is_diverse(rng.permutation(rows)[:ROWS]) else 1)
+        for size in sizes if at % 3 else (*sizes, rng.integers(2, FEWEST_ROWS)):
+            yield rng.permutation(rows)[:size], pairs
 
 
 def tables_of(rows: Codes, pairs: Pairs) -> list[tuple[np.ndarray, Floats, Floats]]:
