@@ -7,7 +7,7 @@ guide itself, have an equal say.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -23,6 +23,7 @@ from cmkit.training.loop import Loop
 from cmkit.training.merging import AllMatches, Matches, expected_pairs
 from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.pairwise import Folded, fitted_stages, folded, run_stage
+from cmkit.training.placing import placed
 from cmkit.training.progressive import align_by_matches
 from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, pairing_table, weighed_table
 
@@ -133,7 +134,11 @@ def folded_together(loop: Loop, family: Family, matches: AllMatches) -> Family:
     rows, columns = np.flatnonzero(family.weights > 0), family.columns
     expected = expected_pairs({row: np.flatnonzero(is_residue(family.codes[row])) for row in rows.tolist()}, pairings)
     expected = np.pad(expected, (0, family.codes.shape[1] - len(expected)))[np.ix_(columns, columns)]
-    return loop.as_aligned(family.with_pairs(best_pairs(expected, filled_pairs(family.codes[np.ix_(rows, columns)]))))
+    pairs = best_pairs(expected, filled_pairs(family.codes[np.ix_(rows, columns)]))
+    codes, moved = placed(family.codes, columns[np.array(pairs, dtype=np.int64).reshape(-1, 2)], matches, pairings)
+    kept = np.union1d(moved[columns], np.flatnonzero(is_residue(codes).any(axis=0)))
+    family = replace(loop.of_codes(codes[:, kept]), columns=kept.searchsorted(moved[columns]))
+    return loop.as_aligned(family.with_pairs(pairs))
 
 
 def _pairing_by_row(family: Family) -> list[np.ndarray]:

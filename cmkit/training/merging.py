@@ -52,7 +52,19 @@ def expected_pairs(group: Group, pairings: list[Matches]) -> Floats:
 
 def merge(upper: Group, lower: Group, matches: AllMatches, pairings: list[Matches] | None) -> Group:
     """With the most matches expected to be right, and with `pairings` the most base pairs in common too."""
-    height, width = width_of(upper), width_of(lower)
+    gains = expected_matches(upper, lower, matches, width_of(lower))
+    arcs, bonuses = np.empty((0, 4), np.int64), np.empty(0)
+    if pairings:
+        above, below = (_likely_pairs(group, pairings) for group in (upper, lower))
+        arcs, bonuses = common_pairs(above, below, gains / (len(upper) * len(lower)))
+    sides = zip(
+        (upper, lower), _joint_columns(best_path(gains, arcs, _PAIR_WORTH * bonuses), gains.shape[1]), strict=True
+    )
+    return {row: moved[places] for group, moved in sides for row, places in group.items()}
+
+
+def expected_matches(upper: Group, lower: Group, matches: AllMatches, width: int) -> Floats:
+    """[upper columns, `width` lower columns]: how many residue pairs would be right if two columns were matched."""
     cells, posteriors = [], []
     for a in upper:
         for b in lower:
@@ -60,10 +72,18 @@ def merge(upper: Group, lower: Group, matches: AllMatches, pairings: list[Matche
             of_a, of_b = (own.first, own.second) if a < b else (own.second, own.first)
             cells.append(upper[a][of_a] * width + lower[b][of_b])
             posteriors.append(own.posteriors)
-    gains = _summed(cells, posteriors, height, width)
-    arcs, bonuses = _arcs(upper, lower, gains, pairings) if pairings else (np.empty((0, 4), np.int64), np.empty(0))
-    sides = zip((upper, lower), _joint_columns(best_path(gains, arcs, bonuses), width), strict=True)
-    return {row: moved[places] for group, moved in sides for row, places in group.items()}
+    return _summed(cells, posteriors, width_of(upper), width)
+
+
+def common_pairs(above: Matches, below: Matches, shares: Floats) -> tuple[Indices, Floats]:
+    """The arcs that would match an upper pair with a lower one near likely matches, and their weights multiplied."""
+    is_near = shares > _LIKELY
+    for _ in range(_SHIFT):
+        padded = np.pad(is_near, 1)
+        is_near |= padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
+    (a, c, weights), (b, d, others) = above, below
+    one, other = np.nonzero(is_near[np.ix_(a, b)] & is_near[np.ix_(c, d)])
+    return np.column_stack((a[one], b[other], c[one], d[other])), weights[one] * others[other]
 
 
 def best_path(gains: Floats, arcs: Indices, bonuses: Floats) -> Indices:
@@ -79,16 +99,10 @@ def _summed(cells: list[Indices], values: list[Floats], height: int, width: int)
     return sums.astype(np.float64, copy=False).reshape(height, width)  # a count of nothing comes as integers
 
 
-def _arcs(upper: Group, lower: Group, gains: Floats, pairings: list[Matches]) -> tuple[Indices, Floats]:
-    is_near = gains > _LIKELY * len(upper) * len(lower)
-    for _ in range(_SHIFT):
-        padded = np.pad(is_near, 1)
-        is_near |= padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
-    above, below = expected_pairs(upper, pairings), expected_pairs(lower, pairings)
-    a, c = np.nonzero(above > _LEAST_PAIRING * len(upper))
-    b, d = np.nonzero(below > _LEAST_PAIRING * len(lower))
-    one, other = np.nonzero(is_near[np.ix_(a, b)] & is_near[np.ix_(c, d)])
-    return np.column_stack((a[one], b[other], c[one], d[other])), _PAIR_WORTH * above[a, c][one] * below[b, d][other]
+def _likely_pairs(group: Group, pairings: list[Matches]) -> Matches:
+    expected = expected_pairs(group, pairings)
+    left, right = np.nonzero(expected > _LEAST_PAIRING * len(group))
+    return Matches(left, right, expected[left, right])
 
 
 def _joint_columns(matched: Indices, width: int) -> tuple[Indices, Indices]:

@@ -22,7 +22,7 @@ from cmkit.training.refolding import grammar_table, pairing_table
 #: The advised fold scales all scores by the first, and adds the second and the third times the root of the advice.
 _SCALE, _BONUS, _ADVICE_BONUS = 0.8, -0.3, 2.5
 #: A pair is judged if one of the first five tables of `_evidence` gives it this probability.
-_LEAST_JUDGED = (0.03, 0.04, 0.06, 0.1, 0.06)
+_LEAST_JUDGED = (0.03, 0.1, 0.06, 0.04, 0.06)
 #: How strongly A, C, G and U pair with each other.
 _STRENGTHS = np.array([[0, 0, 0, 2], [0, 0, 3, 0], [0, 3, 0, 1], [2, 0, 1, 0]]) / 3
 
@@ -50,16 +50,17 @@ class Homologs:
 def judged_pairs(homologs: Homologs, cpu: int | None) -> list[tuple[Indices, Indices, Floats]]:
     """For each sequence, the left and the right residue of each pair that is possible, and its features."""
     sequences, rows = homologs.sequences, range(len(homologs.sequences))
-    alone = list(ordered_map(lambda own: (pairing_table(own[None], np.ones(1)), grammar_table(own)), sequences, cpu))
-    lent = [np.array((shared, np.mean(own, axis=0))) for shared, own in zip(homologs.consensus, alone, strict=True)]
-    advice = [
-        np.concatenate((homologs.consensus[row][None], borrowed))
-        for row, borrowed in enumerate(ordered_map(lambda row: homologs.carried_to(row, lent), rows, cpu))
+    alone = list(ordered_map(_lone_tables, sequences, cpu))
+    lent = [
+        np.array((shared, (fitted + energy) / 2, trained))
+        for shared, (fitted, energy, trained) in zip(homologs.consensus, alone, strict=True)
     ]
-    advised = list(ordered_map(lambda row: _advised_table(sequences[row], advice[row].mean(axis=0)), rows, cpu))
+    borrowed = list(ordered_map(lambda row: homologs.carried_to(row, lent), rows, cpu))
+    advice = [(shared + own[0] + own[1]) / 3 for shared, own in zip(homologs.consensus, borrowed, strict=True)]
+    advised = list(ordered_map(lambda row: _advised_table(sequences[row], advice[row]), rows, cpu))
 
     def judge(row: int) -> tuple[Indices, Indices, Floats]:
-        tables = *advice[row], advised[row], homologs.carried_to(row, advised), *alone[row]
+        tables = homologs.consensus[row], advised[row], homologs.carried_to(row, advised), *borrowed[row], *alone[row]
         return _evidence(sequences[row], np.dstack(tables).clip(0, 1), int((homologs.weights > 0).sum()))
 
     return list(ordered_map(judge, rows, cpu))
@@ -68,6 +69,10 @@ def judged_pairs(homologs: Homologs, cpu: int | None) -> list[tuple[Indices, Ind
 def own_pairings(homologs: Homologs, cpu: int | None) -> list[Matches]:
     network = fitted_network("own_folds.json")
     return [Matches(left, right, network.probabilities(own)) for left, right, own in judged_pairs(homologs, cpu)]
+
+
+def _lone_tables(codes: Codes) -> tuple[np.ndarray, ...]:
+    return pairing_table(codes[None], np.ones(1)), grammar_table(codes), grammar_table(codes, "zuker")
 
 
 def _advised_table(codes: Codes, advice: np.ndarray) -> np.ndarray:
@@ -80,8 +85,8 @@ def _advised_table(codes: Codes, advice: np.ndarray) -> np.ndarray:
 
 
 def _evidence(codes: Codes, tables: np.ndarray, depth: int) -> tuple[Indices, Indices, Floats]:
-    """tables: [residues, residues, 7], the consensus, the relatives' consensus and lone folds, the advised fold and
-    theirs, and the lone folds by the fitted weights and by free energy.
+    """tables: [residues, residues, 9], the consensus, the advised fold and the relatives', their consensus and lone
+    folds (two tables), and its own lone folds (three).
     """
     left, right = np.nonzero(np.triu((tables[..., :5] > _LEAST_JUDGED).any(axis=2), 4))
     strengths, paired = SHARES[codes] @ _STRENGTHS @ SHARES[codes].T, tables.sum(axis=0) + tables.sum(axis=1)

@@ -3,10 +3,11 @@ import pytest
 
 import cmkit
 from cmkit import Sequence
-from cmkit.alphabet import encode
+from cmkit.alphabet import decode, encode
 from cmkit.training.consensus import Comparisons
 from cmkit.training.merging import Matches, expected_pairs, merge
 from cmkit.training.own_folds import Homologs, own_pairings
+from cmkit.training.placing import placed
 from cmkit.training.refolding import pairing_table
 
 HAIRPINS = "AAGGAGCGGAAACGCUCCAA", "AAGCAGGGGAAACCCUGCAA", "AACGUGCGGAAACGCACGAA"
@@ -65,3 +66,12 @@ def test_small_and_odd_families_keep_their_residues(texts, pairs):
     trained = cmkit.train([Sequence(f"s{at}", text) for at, text in enumerate(texts)], calibrate=False)
     assert trained.model.pair_count == pairs
     assert tuple("".join(filter(str.isalpha, row)).upper() for row in trained.alignment.rows) == texts
+
+
+@pytest.mark.parametrize("sureness, chance, is_kept", [(0.4, 0.9, True), (0.4, 0.02, False), (0.95, 0.02, True)])
+def test_only_a_doubtful_residue_that_does_not_pair_leaves_a_paired_column(sureness, chance, is_kept):
+    codes, posteriors = np.array([encode("AGAAAACA")] * 2), np.diag([1, 1, 1, 1, 1, 1, sureness, 1])
+    pairings = [Matches(np.array([1]), np.array([6]), np.array([own])) for own in (0.9, chance)]
+    moved, columns = placed(codes, np.array([[1, 6]]), {(0, 1): Matches.of(posteriors)}, pairings)
+    assert list(map(decode, moved)) == (["AGAAAACA"] * 2 if is_kept else ["AGAAAA-CA", "AGAAAAC-A"])
+    assert decode(moved[0, columns]) == "AGAAAACA"
