@@ -33,6 +33,8 @@ class Least(NamedTuple):
 
     report: float
     include: float
+    #: What the best hit needs for any to go on trial. One chance hit to a repeat would bring in its copies.
+    start: float
     trial: float
     pool: float
 
@@ -48,12 +50,15 @@ class Pooling:
         calibration, thresholds = calibration_for(digest, settings), (settings.report, settings.include)
         space = settings.search_space_mb * 1e6 if settings.search_space_mb else self.residues
         report, include = (least_bits(digest, settings, own, space) for own in thresholds)
-        include = trial = max(report, include)
+        include = start = trial = max(report, include)
         if all(own.score_bits is None and own.cutoff is None for own in thresholds):
-            e_value = _LENIENCY * min(own.e_value for own in thresholds)
-            trial = min(score_of_e_value(calibration, min(e_value, 1), self.residues), include)
+            e_value = min(own.e_value for own in thresholds)
+            start, trial = (
+                min(score_of_e_value(calibration, min(factor * e_value, 1), self.residues), include)
+                for factor in (1, _LENIENCY)
+            )
         pool = score_of_e_value(calibration, 1, max(_SPACING, self.residues / MOST_SITES))
-        return Least(report, include, trial, min(pool, trial))
+        return Least(report, include, start, trial, min(pool, trial))
 
     def searches(self, draft: Draft, model: Model, sites: list[Site]) -> Iterator[dict[Hit, Site]]:
         """The hits that are good for a trial at least, each with its site: of the draft's model, and of a sharper one.

@@ -115,7 +115,8 @@ class Rounds:
         hits = one_for_each_place(result.hits)
         good = [hit for hit in hits if hit.included or hit.score_bits >= least.trial]
         near = [hit for hit in hits if not hit.included and hit.score_bits < least.trial]
-        after, recruits = (state, []) if is_last else self._admit(state, good, near, self._cut_out)
+        has_start = state.draft.members or any(hit.included or hit.score_bits >= least.start for hit in hits)
+        after, recruits = (state, []) if is_last or not has_start else self._admit(state, good, near, self._cut_out)
         included = [hit for hit in hits if hit.included]
         new = len(state.included.outside(included))
         after = _counted(after, model, len(included), new, True)

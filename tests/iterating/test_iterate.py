@@ -91,6 +91,16 @@ def test_a_hit_on_trial_cannot_include_itself(trnas, caplog):
     assert found.hits[0].e_value == pytest.approx(1)
 
 
+@pytest.mark.parametrize("e_value, hits", [(0.05, 0), (0.002, 6)])
+def test_copies_that_chance_could_give_do_not_start_a_family(trnas, e_value, hits):
+    query, rng = Sequence("query", trnas[0]), np.random.default_rng(1)
+    remote = np.where(rng.random(len(query)) < 0.35, query.codes ^ 2, query.codes)
+    genome = genome_of([decode(np.where(rng.random(len(query)) < 0.06, remote ^ 2, remote)) for _ in range(6)])
+    (first,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
+    (found,) = cmkit.iterate(query, genome, include_e_value=0.01 * first.hits[0].e_value / e_value, cpu=0)
+    assert found.rounds[-1].hits == hits and (found.model.sequence_count > 1) == bool(hits)
+
+
 def test_middle_rounds_search_the_pool_alone(trnas):
     (found,) = cmkit.iterate(Sequence("query", trnas[0]), genome_of(trnas[1:]), include_e_value=1e-14, cpu=0)
     first, *middle, last = found.rounds
