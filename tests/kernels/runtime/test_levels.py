@@ -90,7 +90,10 @@ def test_another_processor_runs_its_own_level_from_among_all(processor, level, f
         "import sys; sys.modules['numba'] = None\n"
         "import tiny; tiny.check(); from cmkit.kernels.runtime import levels; print(levels.native().name)"
     )
-    done = python(script, folder, processor, system_program("qemu-x86_64"), "-cpu", processor)
+    qemu, emulated = system_program("qemu-x86_64"), processor
+    if level == "portable" and python("import numpy", folder, processor, qemu, "-cpu", processor).returncode:
+        emulated = "Haswell,-avx2"  # where OPENBLAS_CORETYPE is set, numpy itself may need AVX
+    done = python(script, folder, processor, qemu, "-cpu", emulated)
     assert done.stdout == f"{level}\n", done.stderr
 
 
