@@ -25,7 +25,15 @@ from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.pairwise import Folded, fitted_stages, folded, run_stage
 from cmkit.training.placing import placed
 from cmkit.training.progressive import align_by_matches
-from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, pairing_table, weighed_table
+from cmkit.training.refolding import (
+    MOST_COLUMNS,
+    best_pairs,
+    by_row,
+    filled_pairs,
+    lone_table,
+    pairing_table,
+    weighed_table,
+)
 
 _FOLDS = 10
 #: The share of a sequence's own fold in its pair probabilities, beside the folds of the alignments.
@@ -43,7 +51,7 @@ class Comparisons:
 
     def fold(self, row: int) -> np.ndarray:
         if row not in self._folds:
-            self._folds[row] = pairing_table(self.sequences[row][None], np.ones(1))
+            self._folds[row] = lone_table(self.sequences[row])
         return self._folds[row]
 
     def matches(self, rows: list[int]) -> AllMatches:
@@ -132,8 +140,8 @@ def folded_together(loop: Loop, family: Family, matches: AllMatches) -> Family:
     pairings = own_pairings(homologs_in(family, matches), loop.settings.cpu)
     family = loop.of_codes(align_by_matches(loop.codes, matches, pairings))
     rows, columns = np.flatnonzero(family.weights > 0), family.columns
-    expected = expected_pairs({row: np.flatnonzero(is_residue(family.codes[row])) for row in rows.tolist()}, pairings)
-    expected = np.pad(expected, (0, family.codes.shape[1] - len(expected)))[np.ix_(columns, columns)]
+    group = {row: np.flatnonzero(is_residue(family.codes[row])) for row in rows.tolist()}
+    expected = expected_pairs(group, pairings, family.codes.shape[1])[np.ix_(columns, columns)]
     pairs = best_pairs(expected, filled_pairs(family.codes[np.ix_(rows, columns)]))
     codes, moved = placed(family.codes, columns[np.array(pairs, dtype=np.int64).reshape(-1, 2)], matches, pairings)
     kept = np.union1d(moved[columns], np.flatnonzero(is_residue(codes).any(axis=0)))

@@ -42,9 +42,8 @@ def width_of(group: Group) -> int:
     return 1 + max(int(places[-1]) for places in group.values())
 
 
-def expected_pairs(group: Group, pairings: list[Matches]) -> Floats:
-    """[columns, columns]: in how many of the group's sequences two columns are expected to pair."""
-    width = width_of(group)
+def expected_pairs(group: Group, pairings: list[Matches], width: int) -> Floats:
+    """[width, width]: in how many of the group's sequences two columns are expected to pair."""
     cells = [places[pairings[row].first] * width + places[pairings[row].second] for row, places in group.items()]
     posteriors = [pairings[row].posteriors for row in group]
     return _summed(cells, posteriors, width, width)
@@ -57,9 +56,8 @@ def merge(upper: Group, lower: Group, matches: AllMatches, pairings: list[Matche
     if pairings:
         above, below = (_likely_pairs(group, pairings) for group in (upper, lower))
         arcs, bonuses = common_pairs(above, below, gains / (len(upper) * len(lower)))
-    sides = zip(
-        (upper, lower), _joint_columns(best_path(gains, arcs, _PAIR_WORTH * bonuses), gains.shape[1]), strict=True
-    )
+    matched = best_path(gains, arcs, _PAIR_WORTH * bonuses)
+    sides = zip((upper, lower), _joint_columns(matched, gains.shape[1]), strict=True)
     return {row: moved[places] for group, moved in sides for row, places in group.items()}
 
 
@@ -100,7 +98,7 @@ def _summed(cells: list[Indices], values: list[Floats], height: int, width: int)
 
 
 def _likely_pairs(group: Group, pairings: list[Matches]) -> Matches:
-    expected = expected_pairs(group, pairings)
+    expected = expected_pairs(group, pairings, width_of(group))
     left, right = np.nonzero(expected > _LEAST_PAIRING * len(group))
     return Matches(left, right, expected[left, right])
 

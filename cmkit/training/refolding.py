@@ -51,8 +51,13 @@ def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
     return table
 
 
+def lone_table(codes: Codes) -> np.ndarray:
+    """As `pairing_table`, for one sequence."""
+    return pairing_table(codes[None], np.ones(1))
+
+
 def grammar_table(codes: Codes, name: str = "zuker-energy") -> np.ndarray:
-    """As `pairing_table`, for one sequence and by a built-in grammar."""
+    """As `lone_table`, by a built-in grammar."""
     return np.triu(folding.pair_probabilities(codes, _grammar(name))).astype(np.float32)
 
 
@@ -75,7 +80,7 @@ def _mean_fold(
 
 def _evidence(codes: Codes, weights: Floats, columns: Indices) -> tuple[Floats, Floats]:
     """[columns, columns, 4] twice: the probabilities in the four folds, and what the two columns themselves show."""
-    single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lambda row: pairing_table(row[None], np.ones(1)))
+    single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lone_table)
     energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, grammar_table)
     pairs, fitted = find_candidates(codes[:, columns], weights), fitted_weights()
     left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)

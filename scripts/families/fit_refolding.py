@@ -29,7 +29,7 @@ from cmkit.structure import Pairs, pairs_of
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons
 from cmkit.training.loop import Loop
-from cmkit.training.refolding import judged_pairs, refold
+from cmkit.training.refolding import filled_pairs, judged_pairs, refold
 
 CREDIT = f"Fitted by scripts/families/fit_refolding.py to seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
 SETTINGS = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True, cpu=0)
@@ -65,8 +65,8 @@ def example_of(rows: Codes, pairs: Pairs) -> Example:
     places = moved[:, np.array(pairs)].reshape(-1, 2)
     trusted = np.zeros((alignment.width, alignment.width))
     np.add.at(trusted, tuple(places[places.min(axis=1) >= 0].T), 1)
-    held = is_residue(family.codes[:, family.columns]).astype(float)
-    return Example(family, trusted[np.ix_(family.columns, family.columns)], held.T @ held, trusted.sum())
+    filled = filled_pairs(family.codes[:, family.columns]).astype(float)
+    return Example(family, trusted[np.ix_(family.columns, family.columns)], filled, trusted.sum())
 
 
 def is_diverse(rows: Codes) -> bool:

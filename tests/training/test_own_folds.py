@@ -49,8 +49,8 @@ def test_pairs_pull_two_sequences_into_the_same_columns():
     plain, folded = (
         merge({0: columns}, {1: columns}, {(0, 1): Matches.of(posteriors)}, own) for own in (None, pairings)
     )
-    assert expected_pairs(plain, pairings).max() == pytest.approx(0.9)
-    assert expected_pairs(folded, pairings).max() == pytest.approx(1.8)
+    assert expected_pairs(plain, pairings, 14).max() == pytest.approx(0.9)
+    assert expected_pairs(folded, pairings, 14).max() == pytest.approx(1.8)
 
 
 @pytest.mark.parametrize(
