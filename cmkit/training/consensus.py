@@ -19,21 +19,14 @@ from cmkit.building.family import Family
 from cmkit.lazy import cached_property
 from cmkit.parallel import ordered_map
 from cmkit.training.aligners import aligners_for
+from cmkit.training.lone_folds import lone_table, pairing_table
 from cmkit.training.loop import Loop
 from cmkit.training.merging import AllMatches, Matches, expected_pairs
 from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.pairwise import Folded, fitted_stages, folded, run_stage
 from cmkit.training.placing import placed
 from cmkit.training.progressive import align_by_matches
-from cmkit.training.refolding import (
-    MOST_COLUMNS,
-    best_pairs,
-    by_row,
-    filled_pairs,
-    lone_table,
-    pairing_table,
-    weighed_table,
-)
+from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, weighed_table
 
 _FOLDS = 10
 #: The share of a sequence's own fold in its pair probabilities, beside the folds of the alignments.

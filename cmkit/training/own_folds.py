@@ -15,9 +15,9 @@ from cmkit.building.covariation import find_candidates, fitted_weights
 from cmkit.building.folding import PAIR, fold
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.parallel import ordered_map
+from cmkit.training.lone_folds import lone_table
 from cmkit.training.merging import AllMatches, Matches
 from cmkit.training.network import fitted_network, place_features, probability_features, surroundings
-from cmkit.training.refolding import grammar_table, lone_table
 
 #: The advised fold scales all scores by the first, and adds the second and the third times the root of the advice.
 _SCALE, _BONUS, _ADVICE_BONUS = 0.8, -0.3, 2.5
@@ -72,7 +72,7 @@ def own_pairings(homologs: Homologs, cpu: int | None) -> list[Matches]:
 
 
 def _lone_tables(codes: Codes) -> tuple[np.ndarray, ...]:
-    return lone_table(codes), grammar_table(codes), grammar_table(codes, "zuker")
+    return lone_table(codes), lone_table(codes, "zuker-energy"), lone_table(codes, "zuker")
 
 
 def _advised_table(codes: Codes, advice: np.ndarray) -> np.ndarray:

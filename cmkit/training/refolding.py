@@ -6,21 +6,16 @@ lenient fold, and against the folds of single rows by the same weights and by fr
 alignments (refolding.json, from scripts/families/fit_refolding.py).
 """
 
-from collections.abc import Callable
-from functools import cache, partial
-
 import numpy as np
 
 from cmkit.alphabet import SHARES, Codes
 from cmkit.building.columns import code_counts, is_residue
-from cmkit.building.covariation import find_candidates, fitted_weights, infer_structure, pair_probabilities
+from cmkit.building.covariation import find_candidates, fitted_weights, infer_structure
 from cmkit.building.folding import PAIR, fold
 from cmkit.kernels.arrays import Floats, Indices
 from cmkit.kernels.folding.nussinov import best_pairing
-from cmkit.scfg import folding
-from cmkit.scfg.builtin import builtin_grammar
-from cmkit.scfg.compiling import Compiled, compile_grammar
 from cmkit.structure import Pairs, pairs_of
+from cmkit.training.lone_folds import lone_table
 from cmkit.training.network import fitted_network, place_features, probability_features, surroundings
 
 #: Folding single rows takes cubic time, so an alignment with more consensus columns is left to `infer_structure`.
@@ -38,32 +33,7 @@ _LEAST_PROBABILITIES = 0.15, 0.35
 _TRUE_PER_EXPECTED = 1.4
 
 
-@cache
-def _grammar(name: str) -> Compiled:
-    return compile_grammar(builtin_grammar(name))
-
-
-def pairing_table(codes: Codes, weights: Floats) -> np.ndarray:
-    """float32[columns, columns]: the probability that a column pairs with a later one."""
-    left, right, probabilities = pair_probabilities(codes, weights)
-    table = np.zeros((codes.shape[1], codes.shape[1]), dtype=np.float32)
-    table[left, right] = probabilities
-    return table
-
-
-def lone_table(codes: Codes) -> np.ndarray:
-    """As `pairing_table`, for one sequence."""
-    return pairing_table(codes[None], np.ones(1))
-
-
-def grammar_table(codes: Codes, name: str = "zuker-energy") -> np.ndarray:
-    """As `lone_table`, by a built-in grammar."""
-    return np.triu(folding.pair_probabilities(codes, _grammar(name))).astype(np.float32)
-
-
-def _mean_fold(
-    codes: Codes, weights: Floats, columns: Indices, count: int, fold_row: Callable[[Codes], np.ndarray]
-) -> Floats:
+def _mean_fold(codes: Codes, weights: Floats, columns: Indices, count: int, grammar: str | None) -> Floats:
     """[columns, columns]: the mean pair probabilities of some rows, each folded alone with what it inserts."""
     held = is_residue(codes)
     lengths = held.sum(axis=1)
@@ -73,15 +43,15 @@ def _mean_fold(
     for row in rows:
         filled = held[row, columns]
         residues = np.cumsum(held[row])[columns[filled]] - 1
-        table = fold_row(codes[row, held[row]])[np.ix_(residues, residues)]
+        table = lone_table(codes[row, held[row]], grammar)[np.ix_(residues, residues)]
         mean[np.ix_(filled, filled)] += weights[row] / weights[rows].sum() * table
     return np.triu(mean)
 
 
 def _evidence(codes: Codes, weights: Floats, columns: Indices) -> tuple[Floats, Floats]:
     """[columns, columns, 4] twice: the probabilities in the four folds, and what the two columns themselves show."""
-    single = _mean_fold(codes, weights, columns, _FITTED_ROWS, lone_table)
-    energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, grammar_table)
+    single = _mean_fold(codes, weights, columns, _FITTED_ROWS, None)
+    energy = _mean_fold(codes, weights, columns, _ENERGY_ROWS, "zuker-energy")
     pairs, fitted = find_candidates(codes[:, columns], weights), fitted_weights()
     left, right, scores = pairs.left, pairs.right, fitted.scores(pairs)
     lenient = _SCALE * scores
@@ -156,5 +126,5 @@ def refold(codes: Codes, weights: Floats, columns: Indices) -> Pairs:
         return infer_structure(codes[:, columns], weights)
     table, filled = weighed_table(codes, weights, columns), filled_pairs(codes[np.ix_(weights > 0, columns)])
     if len(codes) == 1:  # the network was fitted to alignments, and the trained grammar to single sequences
-        table = (table + _mean_fold(codes, weights, columns, 1, partial(grammar_table, name="zuker"))) / 2
+        table = (table + _mean_fold(codes, weights, columns, 1, "zuker")) / 2
     return best_pairs(table * filled, filled)

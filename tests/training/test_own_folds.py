@@ -5,10 +5,10 @@ import cmkit
 from cmkit import Sequence
 from cmkit.alphabet import decode, encode
 from cmkit.training.consensus import Comparisons
+from cmkit.training.lone_folds import lone_table, pairing_table
 from cmkit.training.merging import Matches, expected_pairs, merge
 from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.placing import placed
-from cmkit.training.refolding import pairing_table
 
 HAIRPINS = "AAGGAGCGGAAACGCUCCAA", "AAGCAGGGGAAACCCUGCAA", "AACGUGCGGAAACGCACGAA"
 STEM = {(2 + at, 17 - at) for at in range(6)}
@@ -34,6 +34,13 @@ def test_each_sequence_has_the_helix_in_its_own_residues():
 def test_a_sequence_without_weight_gives_no_advice():
     one, other = (pairings_of(*HAIRPINS, odd, weights=[1, 1, 1, 0])[0] for odd in ("GGGGAAACCCCAAGGGAAACCC", "A" * 20))
     assert all(map(np.array_equal, one, other))
+
+
+def test_a_remembered_fold_is_exact_and_safe_from_its_callers():
+    codes = encode(HAIRPINS[0])
+    lone_table(codes)[:] = 1
+    assert np.array_equal(lone_table(codes), pairing_table(codes[None], np.ones(1)))
+    assert not np.array_equal(lone_table(codes), lone_table(codes, "zuker"))
 
 
 def test_threads_change_nothing():
