@@ -21,19 +21,14 @@ from cmkit.kernels.arrays import Floats, Indices
 from cmkit.model.cm import Model, Parameters
 from cmkit.model.tree import tree_from_pairs
 from cmkit.sequences import Alignment, Sequence
-from cmkit.structure import partners_of
-from cmkit.training.aligners import WHOLE, best_rows, lay_out_family, with_missing_ends
-from cmkit.training.consensus import Comparisons
-from cmkit.training.own_folds import Homologs, own_pairings
-from cmkit.training.progressive import align_by_matches
-from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, refold, weighed_table
+from cmkit.structure import Pairs, partners_of
+from cmkit.training.aligners import best_rows, lay_out_family, with_missing_ends
+from cmkit.training.refolding import refold
 
 #: How often the members are aligned in a round, each time to the model of the alignment before.
 _STEPS = 2
 #: With this many members, a query that may move is aligned to them.
-_MOVERS = 8
-#: How many members start a fresh alignment with the query.
-_SAMPLE = 11
+MOVERS = 8
 #: The least share of the weight that the query has, however many members there are.
 _QUERY_SHARE = 0.05
 #: The residues on either side of a member, and the chance that its flank goes on for another.
@@ -59,6 +54,8 @@ class Draft:
     family: Family
     #: The model's position for each of the query's columns.
     own: Indices
+    #: Whether hits that are no members had a say in the structure.
+    is_advised: bool = False
 
     @classmethod
     def of(cls, query: Query) -> "Draft":
@@ -80,7 +77,7 @@ class Draft:
         for step in range(1, steps + 1):
             model, first = draft.for_flanked(), draft.query_rows()
             rows = [_without_flanks(row, model.length) for row in best_rows(model, sequences, ends, cpu)]
-            is_moved = query.may_move and len(draft.members) >= _MOVERS
+            is_moved = query.may_move and len(draft.members) >= MOVERS
             if is_moved:
                 first = best_rows(draft.without_first_row(), [first[0].sequence], query.ends, cpu)
             alignment = lay_out_family(model, first + rows, query.ends + ends)
@@ -99,42 +96,11 @@ class Draft:
         alignment = Alignment([given.names[row] for row in rows], [given.rows[row] for row in rows])
         return _draft(self.query, members, alignment, columns, columns[self.own], is_refolded=False)
 
-    def reconsidered(self, cpu: int | None) -> "Draft":
-        """The same alignment, with the best structure that can be had."""
-        family = self.family
-        if self.query.structure or not self.members or len(family.columns) > MOST_COLUMNS:
-            return self
-        table = weighed_table(family.codes, family.weights, family.columns)
-        if self.query.may_move and len(self.members) >= _MOVERS:
-            table[np.ix_(self.own, self.own)] = self._query_pairing(table, cpu)
-        filled = filled_pairs(family.codes[:, family.columns])
-        return replace(self, family=family.with_pairs(best_pairs(table * filled, filled)))
+    def with_pairs(self, pairs: Pairs) -> "Draft":
+        return replace(self, family=self.family.with_pairs(pairs))
 
-    def _query_pairing(self, table: np.ndarray, cpu: int | None) -> np.ndarray:
-        """The probability of each pair of the query's residues, given that of each pair of positions.
-
-        An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
-        afresh, starting from a sample. Then the query is folded with advice from both alignments and from the sample.
-        """
-        family, rows, own = self.family, self._sample(), np.ix_(self.own, self.own)
-        codes = family.codes[rows]
-        sequences = [row[is_residue(row)] for row in codes]
-        matches = Comparisons(sequences, cpu).matches(list(range(len(rows))))
-        other = self._of_sample(rows, align_by_matches(sequences, matches)).trained_on(self.members, cpu, steps=1)
-        second, mean = weighed_table(other.family.codes, other.family.weights, other.family.columns), table.copy()
-        mean[own] = (table[own] + second[np.ix_(other.own, other.own)]) / 2
-        weights = position_weights(codes[:, family.columns])
-        homologs = Homologs(sequences, weights, matches, by_row(mean, codes, family.columns))
-        return own_pairings(homologs, cpu)[0].dense(mean[own].shape)
-
-    def _sample(self) -> list[int]:
-        """The rows of the query and of some whole members, from the most like it to the least."""
-        codes = self.family.codes
-        shared = ((codes[1:] == codes[0]) & is_residue(codes[0])).sum(axis=1)
-        whole = [at + 1 for at in np.argsort(-shared, kind="stable").tolist() if self.members[at].ends == WHOLE]
-        return [0, *(whole[at] for at in np.linspace(0, len(whole) - 1, min(len(whole), _SAMPLE), dtype=np.int64))]
-
-    def _of_sample(self, rows: list[int], aligned: Codes) -> "Draft":
+    def of_rows(self, rows: list[int], aligned: Codes) -> "Draft":
+        """The draft of some rows, the query's first, as they are `aligned` anew."""
         alignment = Alignment([self.family.alignment.names[0]] * len(rows), list(map(decode, aligned)))
         own = np.flatnonzero(is_residue(aligned[0]))
         return _draft(self.query, [self.members[row - 1] for row in rows[1:]], alignment, own, own, True)

@@ -1,6 +1,6 @@
 """Searching a few sites in place of all the targets, with the thresholds of a search of them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -38,6 +38,9 @@ class Least(NamedTuple):
     trial: float
     pool: float
 
+    def is_started_by(self, hits: Iterable[Hit]) -> bool:
+        return any(hit.included or hit.score_bits >= self.start for hit in hits)
+
 
 @dataclass(frozen=True)
 class Pooling:
@@ -65,8 +68,14 @@ class Pooling:
 
         A model that is open to remote relatives may give a near one too few bits.
         """
-        yield self._search(model, sites)
-        yield self._search(draft.model(effective=_SHARPENING * model.effective_sequences), sites)
+        yield self._search(self._calibrated(model), sites)
+        yield self._search(self._calibrated(draft.model(effective=_SHARPENING * model.effective_sequences)), sites)
+
+    def starting(self, model: Model, sites: list[Site]) -> dict[Hit, Site]:
+        """As one of `searches`, but nothing unless the best hit may start a family."""
+        model = self._calibrated(model)
+        found = self._search(model, sites)
+        return found if self.least(model).is_started_by(found) else {}
 
     def failures(self, draft: Draft) -> list[int]:
         """The numbers of the members on trial that a model of the others does not include."""
@@ -82,8 +91,10 @@ class Pooling:
             failed += fold
         return failed
 
+    def _calibrated(self, model: Model) -> Model:
+        return calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
+
     def _search(self, model: Model, sites: list[Site]) -> dict[Hit, Site]:
-        model = calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
         least = self.least(model)
         settings = replace(self.settings.with_scores(least.trial, least.include), search_space_mb=None, scheduler=None)
         settings = replace(settings, strand=1, truncated=False, alignments=False)

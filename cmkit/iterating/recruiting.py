@@ -57,17 +57,23 @@ def _most(draft: Draft) -> int:
 
 
 def warn_of_parts(
-    draft: Draft, included: list[Hit], settled: Places, sites_of: Callable[[list[Hit]], list[Site]], cpu: int | None
+    draft: Draft,
+    included: list[Hit],
+    settled: Places,
+    refused: Places,
+    sites_of: Callable[[list[Hit]], list[Site]],
+    cpu: int | None,
 ) -> None:
-    """Given the hits that the last round includes, and the places that have been found whole."""
+    """Given the hits that the last round includes, and the places that have been found whole and not whole."""
     sample = included[:: len(included) // _SAMPLE + 1]
     least, unsettled = max(len(sample) / 2, 3), settled.outside(sample)
-    if len(unsettled) < least:
-        return
-    long, short = by_extent(draft, unsettled)
-    whole = whole_hits(draft, dict(zip(unsettled, sites_of(unsettled), strict=True)), cpu)
-    if len(long) + len(short) - len(whole) >= least:
-        spans = [(hit.model_start, hit.model_end) for hit in short]
+    unjudged = refused.outside(unsettled)
+    parts = len(unsettled) - len(unjudged)
+    if parts < least <= len(unsettled):
+        whole = whole_hits(draft, dict(zip(unjudged, sites_of(unjudged), strict=True)), cpu)
+        parts += sum(map(len, by_extent(draft, unjudged))) - len(whole)
+    if parts >= least:
+        spans = [(hit.model_start, hit.model_end) for hit in by_extent(draft, unsettled)[1]]
         start, end = draft.own.searchsorted(np.median(spans or [(0, 0)], axis=0))
         logger.warning(
             "%s: most of the %d included hits match only a part of the query%s, and may be of another family. "

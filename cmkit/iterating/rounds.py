@@ -11,10 +11,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from cmkit.alphabet import Codes
 from cmkit.calibration.lines import calibrate
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
 from cmkit.iterating.draft import Draft, Member
+from cmkit.iterating.folding import lacks_members, reconsidered, sampled
 from cmkit.iterating.pool import MOST_SITES, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
@@ -31,6 +33,8 @@ _EFFORT = 0.3
 _SCOUTING_SHARE = 0.2
 #: Old hits that only now prove whole are worth another full pass if they add this share to the members.
 _LATE_SHARE = 0.2
+#: A query that gains no member gets a second round if this many hits can advise its fold.
+_LEAST_ADVISERS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +61,9 @@ class State:
     #: What has been included, and what was found whole and has nothing more to offer.
     included: Places = field(default_factory=Places)
     settled: Places = field(default_factory=Places)
+    #: What was not found whole, and the residues of some of it, which have a say in the query's fold.
+    refused: Places = field(default_factory=Places)
+    advisers: list[Codes] = field(default_factory=list)
     #: Whether the draft has had a full pass that found nothing to train on.
     is_spent: bool = False
     #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
@@ -101,7 +108,7 @@ class Rounds:
                 return self._ended(fallback)
             draft = draft.without(failed)
         if state.rounds:
-            draft = draft.reconsidered(self.settings.cpu)
+            draft = reconsidered(draft, state.advisers, self.settings.cpu)
             model = draft.model()
         return self._after_full_pass(replace(state, draft=draft, fallback=fallback), model, is_last)
 
@@ -115,7 +122,7 @@ class Rounds:
         hits = one_for_each_place(result.hits)
         good = [hit for hit in hits if hit.included or hit.score_bits >= least.trial]
         near = [hit for hit in hits if not hit.included and hit.score_bits < least.trial]
-        has_start = state.draft.members or any(hit.included or hit.score_bits >= least.start for hit in hits)
+        has_start = state.draft.members or least.is_started_by(hits)
         after, recruits = (state, []) if is_last or not has_start else self._admit(state, good, near, self._cut_out)
         included = [hit for hit in hits if hit.included]
         new = len(state.included.outside(included))
@@ -126,9 +133,21 @@ class Rounds:
             logger.warning("%s: the last round still had new hits; more rounds (-N) may find more.", model.name)
         if state.draft.on_trial:
             return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
+        is_open = not (state.rounds or is_last) and lacks_members(state.draft)
+        if is_open and len(after.advisers) >= _LEAST_ADVISERS:
+            return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
         result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least.report])
-        end = State(after.draft, after.rounds, settled=after.settled, result=result)
+        end = State(after.draft, after.rounds, settled=after.settled, refused=after.refused, result=result)
+        if is_open and not recruits and model.pair_count and hits:
+            after, recruits = self._without_pairs(after, hits)
         return self._trained(replace(after, fallback=end), recruits) if recruits else self._ended(end)
+
+    def _without_pairs(self, state: State, hits: list[Hit]) -> tuple[State, list[Member]]:
+        """Judge the first round's hits again, since a wrong fold takes bits from the query's relatives."""
+        draft, pool = state.draft.with_pairs(()), self._cut_out(state.settled.outside(hits)[:MOST_SITES])
+        sites = self._pooling.starting(draft.model(), pool)
+        state = replace(state, draft=draft, pool=pool)
+        return self._admit(state, one_for_each_place(list(sites)), [], partial(_looked_up, sites))
 
     def _cut_out(self, hits: list[Hit]) -> list[Site]:
         return cut_out(self.targets.read(), hits, 20 + hits[0].model.length // 4) if hits else []
@@ -148,7 +167,10 @@ class Rounds:
         fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
         pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
         recruits = [recruiting.member_of(hit, sites[hit]) for hit in whole]
-        return replace(state, pool=pool[:MOST_SITES], included=included, settled=settled), recruits
+        refused = [hit for hit in chosen if hit not in whole]
+        advisers = max([sites[hit].around(hit, 0).codes for hit in sampled(refused)], state.advisers, key=len)
+        after = replace(state, pool=pool[:MOST_SITES], included=included, settled=settled)
+        return replace(after, refused=state.refused.with_(refused), advisers=advisers), recruits
 
     def _trained(self, state: State, recruits: list[Member]) -> State:
         draft = state.draft.trained_on(recruiting.thinned(state.draft, recruits), self.settings.cpu)
@@ -158,7 +180,7 @@ class Rounds:
     def _ended(self, state: State) -> State:
         assert state.result
         included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
-        recruiting.warn_of_parts(state.draft, included, state.settled, self._cut_out, self.settings.cpu)
+        recruiting.warn_of_parts(state.draft, included, state.settled, state.refused, self._cut_out, self.settings.cpu)
         recruiting.warn_of_misfit(state.draft, included)
         return state
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from cmkit.aligning.aligner import Aligner
 from cmkit.alphabet import Codes
+from cmkit.building.columns import Mask
 from cmkit.dp.banding import taus_from, tighten
 from cmkit.dp.tables import Ends, Tables
 from cmkit.iterating.draft import FLANK, Draft
@@ -31,6 +32,8 @@ _LONG_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
 _PARTS = (0, 0.6), (0.2, 0.8), (0.4, 1)
 #: What lies outside each must be worth this share of a hit's score, or else bits that chance all but never gives.
 _LEAST_SHARE, _SURE_BITS = 0.1, 20.0
+#: Both are this much higher if such hits advised the query's fold, which then suits them by chance too.
+_ADVISED_FACTOR = 1.5
 #: A weaker hit counts as one of this score, since chance gives it as much as any other.
 _LEAST_SCORE_BITS = 20.0
 _TAU = 1e-7
@@ -55,24 +58,30 @@ def whole_hits(draft: Draft, sites: dict[Hit, Site], cpu: int | None) -> list[Hi
         return long
     uncut = [hit for hit in long if not (hit.cut_5 or hit.cut_3)]
     borders, members = np.quantile(draft.own[~draft.query.is_masked], _PARTS), len(draft.members)
-    whole: set[Hit] = set()
+    worths: list[float] = []
     for hits, measure in ((uncut, _local_worths), (short, partial(_global_worths, draft))):
         if hits:
-            worths = ordered_map(measure(hits[0].model, borders), [(hit, sites[hit]) for hit in hits], cpu)
-            whole.update(_passing(hits, np.fromiter(worths, float), members))
+            worths += ordered_map(measure(hits[0].model, borders), [(hit, sites[hit]) for hit in hits], cpu)
+    scores = np.array([hit.score_bits for hit in uncut + short])
+    whole = set(compress(uncut + short, passing(scores, np.array(worths), len(uncut), members, draft.is_advised)))
     if 2 * len(whole) + members >= len(uncut) + len(short):
         whole |= {*long} - {*uncut}
     return [hit for hit in sites if hit in whole]
 
 
-def _passing(hits: list[Hit], worths: Floats, members: int) -> list[Hit]:
-    """Of many hits to one part, some pass by chance. So their median must pass too, and clearly if they are few.
+def passing(scores: Floats, worths: Floats, long: int, members: int, is_advised: bool) -> Mask:
+    """Which hits are whole. The first `long` of them were measured in one way, and the others in the other.
 
-    The members so far count in favour.
+    Of many hits to one part, some pass by chance. So the median of their kind must pass too, and clearly if they are
+    few. The members so far count in favour. Without any, the median of all must pass as well.
     """
-    shares = worths / np.maximum([hit.score_bits for hit in hits], _LEAST_SCORE_BITS)
-    is_family = np.median([*shares, *[1.0] * members]) >= _LEAST_SHARE * (1 + len(hits) ** -0.5)
-    return list(compress(hits, (worths >= _SURE_BITS) | (is_family & (shares >= _LEAST_SHARE))))
+    factor, shares = _ADVISED_FACTOR if is_advised else 1, worths / np.maximum(scores, _LEAST_SCORE_BITS)
+    is_whole, least = worths >= factor * _SURE_BITS, factor * _LEAST_SHARE
+    if members or (len(shares) and np.median(shares) >= _LEAST_SHARE):
+        for kind in (slice(long), slice(long, None)):
+            if len(own := shares[kind]) and np.median([*own, *[1.0] * members]) >= least * (1 + len(own) ** -0.5):
+                is_whole[kind] |= own >= least
+    return is_whole
 
 
 def _least_worth(bits_in: Callable[[Codes], float], codes: Codes, cuts: Indices) -> float:

@@ -26,6 +26,9 @@ _LEAST_JUDGED = (0.03, 0.1, 0.06, 0.04, 0.06)
 #: How strongly A, C, G and U pair with each other.
 _STRENGTHS = np.array([[0, 0, 0, 2], [0, 0, 3, 0], [0, 3, 0, 1], [2, 0, 1, 0]]) / 3
 
+#: The left and the right residue of each pair that is possible, and its features.
+_Judged = tuple[Indices, Indices, Floats]
+
 
 @dataclass(frozen=True)
 class Homologs:
@@ -47,8 +50,8 @@ class Homologs:
         return mean
 
 
-def judged_pairs(homologs: Homologs, cpu: int | None) -> list[tuple[Indices, Indices, Floats]]:
-    """For each sequence, the left and the right residue of each pair that is possible, and its features."""
+def judged_pairs(homologs: Homologs, cpu: int | None, count: int | None = None) -> list[_Judged]:
+    """For each sequence, or for the first `count`."""
     sequences, rows = homologs.sequences, range(len(homologs.sequences))
     alone = list(ordered_map(_lone_tables, sequences, cpu))
     lent = [
@@ -59,16 +62,16 @@ def judged_pairs(homologs: Homologs, cpu: int | None) -> list[tuple[Indices, Ind
     advice = [(shared + own[0] + own[1]) / 3 for shared, own in zip(homologs.consensus, borrowed, strict=True)]
     advised = list(ordered_map(lambda row: _advised_table(sequences[row], advice[row]), rows, cpu))
 
-    def judge(row: int) -> tuple[Indices, Indices, Floats]:
+    def judge(row: int) -> _Judged:
         tables = homologs.consensus[row], advised[row], homologs.carried_to(row, advised), *borrowed[row], *alone[row]
         return _evidence(sequences[row], np.dstack(tables).clip(0, 1), int((homologs.weights > 0).sum()))
 
-    return list(ordered_map(judge, rows, cpu))
+    return list(ordered_map(judge, rows[:count], cpu))
 
 
-def own_pairings(homologs: Homologs, cpu: int | None) -> list[Matches]:
-    network = fitted_network("own_folds.json")
-    return [Matches(left, right, network.probabilities(own)) for left, right, own in judged_pairs(homologs, cpu)]
+def own_pairings(homologs: Homologs, cpu: int | None, count: int | None = None) -> list[Matches]:
+    network, judged = fitted_network("own_folds.json"), judged_pairs(homologs, cpu, count)
+    return [Matches(left, right, network.probabilities(features)) for left, right, features in judged]
 
 
 def _lone_tables(codes: Codes) -> tuple[np.ndarray, ...]:
@@ -84,7 +87,7 @@ def _advised_table(codes: Codes, advice: np.ndarray) -> np.ndarray:
     return table
 
 
-def _evidence(codes: Codes, tables: np.ndarray, depth: int) -> tuple[Indices, Indices, Floats]:
+def _evidence(codes: Codes, tables: np.ndarray, depth: int) -> _Judged:
     """tables: [residues, residues, 9], the consensus, the advised fold and the relatives', their consensus and lone
     folds (two tables), and its own lone folds (three).
     """

@@ -14,6 +14,7 @@ from cmkit.iterating import pool, rounds
 from cmkit.iterating.repeats import simple_repeats
 from cmkit.iterating.sites import Places, one_for_each_place
 from cmkit.iterating.thinning import diverse
+from cmkit.iterating.wholeness import passing
 from cmkit.structure import pairs_among, pairs_of, parse_structure
 
 #: As if in a large database, so that the first round includes only near relatives.
@@ -149,6 +150,26 @@ def test_hits_to_a_part_of_the_query_are_reported_but_not_trained_on(trnas, capl
     assert "match only a part of the query, around 11" in caplog.text
 
 
+def test_hits_that_are_not_trained_on_still_give_their_part_its_fold(trusted, trnas):
+    query, genome = Sequence("chimera", random_letters(110, 99) + trnas[0]), genome_of(trnas[1:])
+    (alone,), (advised,) = (cmkit.iterate(query, genome, rounds=most, cpu=0) for most in (1, 15))
+    cloverleaf = {(left + 110, right + 110) for left, right in pairs_of_first_row(trusted)[0]}
+    missed = [len(cloverleaf - pairs_of_first_row(found.alignment)[0]) for found in (alone, advised)]
+    assert missed[0] > 5 and missed[1] <= 2
+    assert len(advised.rounds) == 2 and advised.model.sequence_count == 1
+    assert summary(advised.hits) == summary(cmkit.search(advised.model, genome, cpu=0))
+
+
+def test_relatives_that_lack_the_predicted_pairs_still_start_a_family():
+    rng, arm = np.random.default_rng(1), encode(random_letters(45, 96))
+    codes = np.concatenate((arm, encode("GAAA"), reverse_complement(arm)))
+    query = Sequence("hairpin", decode(codes))
+    genome = genome_of([decode(np.where(rng.random(len(codes)) < 0.22, codes ^ 1, codes)) for _ in range(8)])
+    (folded,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
+    (found,) = cmkit.iterate(query, genome, include_e_value=folded.hits[0].e_value / 20, cpu=0)
+    assert found.rounds[0].hits == 0 and found.rounds[-1].hits > 4
+
+
 def test_a_tail_or_a_repeat_finds_no_others(caplog):
     query = Sequence("tailed", random_letters(40, 98) + "CAG" * 20 + random_letters(40, 99) + "A" * 40)
     genome = genome_of(["CAG" * 30, "A" * 80] * 3)
@@ -271,3 +292,22 @@ def test_a_whole_relative_is_trained_on_among_many_copies_of_an_element():
     targets = genome_of([relative, *(letters[:45] for letters in copies)])
     (found,) = cmkit.iterate(Sequence("query", decode(codes)), targets, cpu=0)
     assert found.rounds[-1].hits > 15 and found.model.sequence_count == 2
+
+
+@pytest.mark.parametrize(
+    "long, short, members, is_advised, whole",
+    [
+        ([9], [], 0, False, 1),
+        ([9], [0] * 20, 0, False, 0),
+        ([9], [0] * 20, 3, False, 1),
+        ([21], [0] * 20, 0, False, 1),
+        ([21], [0] * 20, 0, True, 0),
+        ([6] * 20, [], 0, False, 20),
+        ([6] * 20, [], 0, True, 0),
+        ([9] * 20, [], 0, True, 20),
+        ([], [], 0, False, 0),
+    ],
+)
+def test_what_the_rest_of_a_40_bit_hit_must_be_worth(long, short, members, is_advised, whole):
+    worths = np.array(long + short, dtype=float)
+    assert passing(np.full(len(worths), 40.0), worths, len(long), members, is_advised).sum() == whole
