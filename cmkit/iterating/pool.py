@@ -33,7 +33,7 @@ class Least(NamedTuple):
 
     report: float
     include: float
-    #: What the best hit needs for any to go on trial. One chance hit to a repeat would bring in its copies.
+    #: What the best of the first members needs. One chance hit to a repeat would bring in its copies.
     start: float
     trial: float
     pool: float
@@ -63,19 +63,13 @@ class Pooling:
         pool = score_of_e_value(calibration, 1, max(_SPACING, self.residues / MOST_SITES))
         return Least(report, include, start, trial, min(pool, trial))
 
-    def searches(self, draft: Draft, model: Model, sites: list[Site]) -> Iterator[dict[Hit, Site]]:
+    def searches(self, draft: Draft, model: Model, sites: list[Site]) -> Iterator[tuple[dict[Hit, Site], Least]]:
         """The hits that are good for a trial at least, each with its site: of the draft's model, and of a sharper one.
 
         A model that is open to remote relatives may give a near one too few bits.
         """
-        yield self._search(self._calibrated(model), sites)
-        yield self._search(self._calibrated(draft.model(effective=_SHARPENING * model.effective_sequences)), sites)
-
-    def starting(self, model: Model, sites: list[Site]) -> dict[Hit, Site]:
-        """As one of `searches`, but nothing unless the best hit may start a family."""
-        model = self._calibrated(model)
-        found = self._search(model, sites)
-        return found if self.least(model).is_started_by(found) else {}
+        yield self.search(model, sites)
+        yield self.search(draft.model(effective=_SHARPENING * model.effective_sequences), sites)
 
     def failures(self, draft: Draft) -> list[int]:
         """The numbers of the members on trial that a model of the others does not include."""
@@ -84,17 +78,15 @@ class Pooling:
         for first in range(min(_FOLDS, len(tried))):
             fold = list(tried)[first::_FOLDS]
             others = draft.without(fold)
-            for found in self.searches(others, others.model(), [tried[at] for at in fold]):
+            for found, _ in self.searches(others, others.model(), [tried[at] for at in fold]):
                 fold = [at for at in fold if not any(hit.included and site is tried[at] for hit, site in found.items())]
                 if not fold:
                     break
             failed += fold
         return failed
 
-    def _calibrated(self, model: Model) -> Model:
-        return calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
-
-    def _search(self, model: Model, sites: list[Site]) -> dict[Hit, Site]:
+    def search(self, model: Model, sites: list[Site]) -> tuple[dict[Hit, Site], Least]:
+        model = calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
         least = self.least(model)
         settings = replace(self.settings.with_scores(least.trial, least.include), search_space_mb=None, scheduler=None)
         settings = replace(settings, strand=1, truncated=False, alignments=False)
@@ -102,4 +94,4 @@ class Pooling:
             settings = replace(settings, preset="mid", sensitivity=None)
         chunks = (Chunk(str(at), "", site.codes, True, True) for at, site in enumerate(sites))
         (result,) = Engine([Digest(model)], settings).by_model(chunks)
-        return {(site := sites[hit.target.number]).on_target(hit): site for hit in result.hits}
+        return {(site := sites[hit.target.number]).on_target(hit): site for hit in result.hits}, least

@@ -17,7 +17,7 @@ from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
 from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.folding import lacks_members, reconsidered, sampled
-from cmkit.iterating.pool import MOST_SITES, Pooling
+from cmkit.iterating.pool import MOST_SITES, Least, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
 from cmkit.iterating.wholeness import by_extent, whole_hits
@@ -89,9 +89,9 @@ class Rounds:
         self.settings.report.check(Digest(model))
 
         is_closed = is_last or state.is_spent
-        for sites in self._pooling.searches(draft, model, state.pool) if state.pool and not is_closed else ():
+        for sites, least in self._pooling.searches(draft, model, state.pool) if state.pool and not is_closed else ():
             hits = one_for_each_place(list(sites))
-            after, recruits = self._admit(state, hits, [], partial(_looked_up, sites))
+            after, recruits = self._admit(state, hits, [], partial(_looked_up, sites), least)
             if recruits:
                 new = len(state.included.outside([hit for hit in hits if hit.included]))
                 return self._trained(_counted(after, model, state.rounds[-1].hits + new, new, False), recruits)
@@ -122,8 +122,7 @@ class Rounds:
         hits = one_for_each_place(result.hits)
         good = [hit for hit in hits if hit.included or hit.score_bits >= least.trial]
         near = [hit for hit in hits if not hit.included and hit.score_bits < least.trial]
-        has_start = state.draft.members or least.is_started_by(hits)
-        after, recruits = (state, []) if is_last or not has_start else self._admit(state, good, near, self._cut_out)
+        after, recruits = (state, []) if is_last else self._admit(state, good, near, self._cut_out, least)
         included = [hit for hit in hits if hit.included]
         new = len(state.included.outside(included))
         after = _counted(after, model, len(included), new, True)
@@ -145,24 +144,25 @@ class Rounds:
     def _without_pairs(self, state: State, hits: list[Hit]) -> tuple[State, list[Member]]:
         """Judge the first round's hits again, since a wrong fold takes bits from the query's relatives."""
         draft, pool = state.draft.with_pairs(()), self._cut_out(state.settled.outside(hits)[:MOST_SITES])
-        sites = self._pooling.starting(draft.model(), pool)
+        sites, least = self._pooling.search(draft.model(), pool)
         state = replace(state, draft=draft, pool=pool)
-        return self._admit(state, one_for_each_place(list(sites)), [], partial(_looked_up, sites))
+        return self._admit(state, one_for_each_place(list(sites)), [], partial(_looked_up, sites), least)
 
     def _cut_out(self, hits: list[Hit]) -> list[Site]:
         return cut_out(self.targets.read(), hits, 20 + hits[0].model.length // 4) if hits else []
 
     def _admit(
-        self, state: State, hits: list[Hit], near: list[Hit], sites_of: Callable[[list[Hit]], list[Site]]
+        self, state: State, hits: list[Hit], near: list[Hit], sites_of: Callable[[list[Hit]], list[Site]], least: Least
     ) -> tuple[State, list[Member]]:
         """Take note of some hits, best first, and return those that bring something new. The `near` ones are pooled."""
         chosen, others = recruiting.choose(state.draft, state.settled.outside(hits))
         included = state.included.with_(hit for hit in hits if hit.included)
-        if not chosen:
+        if not chosen or not (state.draft.members or least.is_started_by(chosen)):
             return replace(state, included=included, settled=state.settled.with_(others)), []
         near = state.settled.outside(near)[:MOST_SITES]
         sites = dict(zip(chosen + near, sites_of(chosen + near), strict=True))
         whole = whole_hits(state.draft, {hit: sites[hit] for hit in chosen}, self.settings.cpu)
+        whole = whole if state.draft.members or least.is_started_by(whole) else []
         settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
         fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
         pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)

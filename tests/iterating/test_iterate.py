@@ -92,14 +92,17 @@ def test_a_hit_on_trial_cannot_include_itself(trnas, caplog):
     assert found.hits[0].e_value == pytest.approx(1)
 
 
+@pytest.mark.parametrize("itself", [0, 1])
 @pytest.mark.parametrize("e_value, hits", [(0.05, 0), (0.002, 6)])
-def test_copies_that_chance_could_give_do_not_start_a_family(trnas, e_value, hits):
+def test_copies_that_chance_could_give_do_not_start_a_family(trnas, e_value, hits, itself):
     query, rng = Sequence("query", trnas[0]), np.random.default_rng(1)
     remote = np.where(rng.random(len(query)) < 0.35, query.codes ^ 2, query.codes)
-    genome = genome_of([decode(np.where(rng.random(len(query)) < 0.06, remote ^ 2, remote)) for _ in range(6)])
+    copies = [decode(np.where(rng.random(len(query)) < 0.06, remote ^ 2, remote)) for _ in range(6)]
+    genome = genome_of(copies + [query.residues] * itself)
     (first,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
-    (found,) = cmkit.iterate(query, genome, include_e_value=0.01 * first.hits[0].e_value / e_value, cpu=0)
-    assert found.rounds[-1].hits == hits and (found.model.sequence_count > 1) == bool(hits)
+    best = next(hit for hit in first.hits if hit.end < len(genome_of(copies)))
+    (found,) = cmkit.iterate(query, genome, include_e_value=0.01 * best.e_value / e_value, cpu=0)
+    assert found.rounds[-1].hits == hits + itself and (found.model.sequence_count > 1) == bool(hits)
 
 
 def test_middle_rounds_search_the_pool_alone(trnas):
