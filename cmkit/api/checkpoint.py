@@ -13,9 +13,9 @@ from cmkit.errors import InputError
 from cmkit.formats.io.sink import check_output, open_output
 from cmkit.formats.io.source import FilePath
 from cmkit.iterating.query import Query
-from cmkit.iterating.rounds import State
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database
+from cmkit.iterating.state import State
 from cmkit.log import logger
 from cmkit.version import __version__
 

@@ -18,8 +18,9 @@ from cmkit.formats.queries import read_query_file
 from cmkit.iterating.draft import Draft
 from cmkit.iterating.query import Query, prepare_query
 from cmkit.iterating.result import Relatives
-from cmkit.iterating.rounds import Rounds, State
+from cmkit.iterating.rounds import Rounds
 from cmkit.iterating.settings import IterateOptions, IterateSettings
+from cmkit.iterating.state import State
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names
 from cmkit.scfg.results import Folded, Parsed

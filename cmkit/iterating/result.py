@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from cmkit.aligning.layout import Row, lay_out_rows, row_of
 from cmkit.errors import InputError
-from cmkit.iterating.rounds import Round
+from cmkit.iterating.state import Round
 from cmkit.lazy import cached_property
 from cmkit.model.cm import Model
 from cmkit.names import distinct_names

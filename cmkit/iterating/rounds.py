@@ -5,27 +5,28 @@ searches the pool, and all the targets only if the pool has nothing new. So ever
 
 A model of one subfamily leaves the next just short of inclusion. So a near miss is trained on too, but on trial: it is
 in the last model only if a model that leaves it out includes it.
+
+A wrong first fold may leave a query without members. Then the hits that were refused advise its fold for a second
+round, or if they are too few, the near misses are searched without pairs.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
-from cmkit.alphabet import Codes
 from cmkit.calibration.lines import calibrate
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
-from cmkit.iterating.draft import Draft, Member
-from cmkit.iterating.folding import lacks_members, reconsidered, sampled
+from cmkit.iterating.draft import Member
+from cmkit.iterating.folding import lacks_members, reconsidered
 from cmkit.iterating.pool import MOST_SITES, Least, Pooling
 from cmkit.iterating.settings import IterateSettings
-from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
-from cmkit.iterating.wholeness import by_extent, whole_hits
+from cmkit.iterating.sites import Database, Site, cut_out, one_for_each_place
+from cmkit.iterating.state import Round, State, admit
 from cmkit.lazy import cached_property
 from cmkit.log import logger
 from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine
-from cmkit.searching.hits import Hit, Result
+from cmkit.searching.hits import Hit
 
 #: The effort of calibrating a model for a full pass, where cmbuild's is 1.
 _EFFORT = 0.3
@@ -35,41 +36,6 @@ _SCOUTING_SHARE = 0.2
 _LATE_SHARE = 0.2
 #: A query that gains no member gets a second round if this many hits can advise its fold.
 _LEAST_ADVISERS = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Round:
-    """One model's search."""
-
-    #: The places that are included, and how many of them no earlier round included.
-    hits: int
-    new_hits: int
-    #: Of the model.
-    columns: int
-    pairs: int
-    #: Whether all the targets were searched, and not only the pool.
-    is_full: bool
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """All that the next round needs."""
-
-    draft: Draft
-    rounds: tuple[Round, ...] = ()
-    pool: list[Site] = field(default_factory=list)
-    #: What has been included, and what was found whole and has nothing more to offer.
-    included: Places = field(default_factory=Places)
-    settled: Places = field(default_factory=Places)
-    #: What was not found whole, and the residues of some of it, which have a say in the query's fold.
-    refused: Places = field(default_factory=Places)
-    advisers: list[Codes] = field(default_factory=list)
-    #: Whether the draft has had a full pass that found nothing to train on.
-    is_spent: bool = False
-    #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
-    fallback: "State | None" = None
-    #: Of the last round, once it is done.
-    result: Result | None = None
 
 
 @dataclass(frozen=True)
@@ -90,10 +56,9 @@ class Rounds:
 
         is_closed = is_last or state.is_spent
         for sites, least in self._pooling.searches(draft, model, state.pool) if state.pool and not is_closed else ():
-            hits = one_for_each_place(list(sites))
-            after, recruits = self._admit(state, hits, [], partial(_looked_up, sites), least)
+            after, recruits = self._admit_pooled(state, sites, least)
             if recruits:
-                new = len(state.included.outside([hit for hit in hits if hit.included]))
+                new = len(state.included.outside([hit for hit in one_for_each_place(list(sites)) if hit.included]))
                 return self._trained(_counted(after, model, state.rounds[-1].hits + new, new, False), recruits)
 
         failed = self._pooling.failures(draft)
@@ -122,7 +87,7 @@ class Rounds:
         hits = one_for_each_place(result.hits)
         good = [hit for hit in hits if hit.included or hit.score_bits >= least.trial]
         near = [hit for hit in hits if not hit.included and hit.score_bits < least.trial]
-        after, recruits = (state, []) if is_last else self._admit(state, good, near, self._cut_out, least)
+        after, recruits = (state, []) if is_last else admit(state, good, near, self._cut_out, least, settings.cpu)
         included = [hit for hit in hits if hit.included]
         new = len(state.included.outside(included))
         after = _counted(after, model, len(included), new, True)
@@ -144,33 +109,14 @@ class Rounds:
     def _without_pairs(self, state: State, hits: list[Hit]) -> tuple[State, list[Member]]:
         """Judge the first round's hits again, since a wrong fold takes bits from the query's relatives."""
         draft, pool = state.draft.with_pairs(()), self._cut_out(state.settled.outside(hits)[:MOST_SITES])
-        sites, least = self._pooling.search(draft.model(), pool)
-        state = replace(state, draft=draft, pool=pool)
-        return self._admit(state, one_for_each_place(list(sites)), [], partial(_looked_up, sites), least)
+        return self._admit_pooled(replace(state, draft=draft, pool=pool), *self._pooling.search(draft.model(), pool))
+
+    def _admit_pooled(self, state: State, sites: dict[Hit, Site], least: Least) -> tuple[State, list[Member]]:
+        hits = one_for_each_place(list(sites))
+        return admit(state, hits, [], lambda some: [sites[hit] for hit in some], least, self.settings.cpu)
 
     def _cut_out(self, hits: list[Hit]) -> list[Site]:
         return cut_out(self.targets.read(), hits, 20 + hits[0].model.length // 4) if hits else []
-
-    def _admit(
-        self, state: State, hits: list[Hit], near: list[Hit], sites_of: Callable[[list[Hit]], list[Site]], least: Least
-    ) -> tuple[State, list[Member]]:
-        """Take note of some hits, best first, and return those that bring something new. The `near` ones are pooled."""
-        chosen, others = recruiting.choose(state.draft, state.settled.outside(hits))
-        included = state.included.with_(hit for hit in hits if hit.included)
-        if not chosen or not (state.draft.members or least.is_started_by(chosen)):
-            return replace(state, included=included, settled=state.settled.with_(others)), []
-        near = state.settled.outside(near)[:MOST_SITES]
-        sites = dict(zip(chosen + near, sites_of(chosen + near), strict=True))
-        whole = whole_hits(state.draft, {hit: sites[hit] for hit in chosen}, self.settings.cpu)
-        whole = whole if state.draft.members or least.is_started_by(whole) else []
-        settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
-        fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
-        pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
-        recruits = [recruiting.member_of(hit, sites[hit]) for hit in whole]
-        refused = [hit for hit in chosen if hit not in whole]
-        advisers = max([sites[hit].around(hit, 0).codes for hit in sampled(refused)], state.advisers, key=len)
-        after = replace(state, pool=pool[:MOST_SITES], included=included, settled=settled)
-        return replace(after, refused=state.refused.with_(refused), advisers=advisers), recruits
 
     def _trained(self, state: State, recruits: list[Member]) -> State:
         draft = state.draft.trained_on(recruiting.thinned(state.draft, recruits), self.settings.cpu)
@@ -183,10 +129,6 @@ class Rounds:
         recruiting.warn_of_parts(state.draft, included, state.settled, state.refused, self._cut_out, self.settings.cpu)
         recruiting.warn_of_misfit(state.draft, included)
         return state
-
-
-def _looked_up(sites: dict[Hit, Site], hits: list[Hit]) -> list[Site]:
-    return [sites[hit] for hit in hits]
 
 
 def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> State:

@@ -1,0 +1,75 @@
+"""What the rounds of one query have learned, and how the hits of a search add to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from cmkit.alphabet import Codes
+from cmkit.iterating import recruiting
+from cmkit.iterating.draft import Draft, Member
+from cmkit.iterating.folding import sampled
+from cmkit.iterating.pool import MOST_SITES, Least
+from cmkit.iterating.sites import Places, Site
+from cmkit.iterating.wholeness import by_extent, whole_hits
+from cmkit.searching.hits import Hit, Result
+
+
+@dataclass(frozen=True, slots=True)
+class Round:
+    """One model's search."""
+
+    #: The places that are included, and how many of them no earlier round included.
+    hits: int
+    new_hits: int
+    #: Of the model.
+    columns: int
+    pairs: int
+    #: Whether all the targets were searched, and not only the pool.
+    is_full: bool
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that the next round needs."""
+
+    draft: Draft
+    rounds: tuple[Round, ...] = ()
+    pool: list[Site] = field(default_factory=list)
+    #: What has been included, and what was found whole and has nothing more to offer.
+    included: Places = field(default_factory=Places)
+    settled: Places = field(default_factory=Places)
+    #: What was not found whole, and the residues of some of it, which have a say in the query's fold.
+    refused: Places = field(default_factory=Places)
+    advisers: list[Codes] = field(default_factory=list)
+    #: Whether the draft has had a full pass that found nothing to train on.
+    is_spent: bool = False
+    #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
+    fallback: "State | None" = None
+    #: Of the last round, once it is done.
+    result: Result | None = None
+
+
+def admit(
+    state: State,
+    hits: list[Hit],
+    near: list[Hit],
+    sites_of: Callable[[list[Hit]], list[Site]],
+    least: Least,
+    cpu: int | None,
+) -> tuple[State, list[Member]]:
+    """Take note of some hits, best first, and return those that bring something new. The `near` ones are pooled."""
+    chosen, others = recruiting.choose(state.draft, state.settled.outside(hits))
+    included = state.included.with_(hit for hit in hits if hit.included)
+    if not chosen or not (state.draft.members or least.is_started_by(chosen)):
+        return replace(state, included=included, settled=state.settled.with_(others)), []
+    near = state.settled.outside(near)[:MOST_SITES]
+    sites = dict(zip(chosen + near, sites_of(chosen + near), strict=True))
+    whole = whole_hits(state.draft, {hit: sites[hit] for hit in chosen}, cpu)
+    whole = whole if state.draft.members or least.is_started_by(whole) else []
+    settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
+    fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
+    pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
+    recruits = [recruiting.member_of(hit, sites[hit]) for hit in whole]
+    refused = [hit for hit in chosen if hit not in whole]
+    advisers = max([sites[hit].around(hit, 0).codes for hit in sampled(refused)], state.advisers, key=len)
+    after = replace(state, pool=pool[:MOST_SITES], included=included, settled=settled)
+    return replace(after, refused=state.refused.with_(refused), advisers=advisers), recruits
