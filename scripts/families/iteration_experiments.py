@@ -1,10 +1,12 @@
-"""Two experiments on cmiterate, printed as tables.
+"""Three experiments on cmiterate, printed as tables.
 
     python scripts/families/iteration_experiments.py DATA drift
+    python scripts/families/iteration_experiments.py DATA parts
     python scripts/families/iteration_experiments.py DATA large --megabases 1000 [--copies 100000]
 
-`drift` searches real genomes with queries that hold something common. `large` times whole commands, on random targets
-that hold the rows of a seed and any number of near copies of the query; it needs nhmmer, and as much room in TMPDIR.
+`drift` searches real genomes with queries that hold something common. `parts` searches the rows of a seed with a query
+that holds one of them. `large` times whole commands, on random targets that hold the rows of a seed and any number of
+near copies of the query; it needs nhmmer, and as much room in TMPDIR.
 DATA holds seeds/ and genomes/, as docs/data.md describes them.
 """
 
@@ -14,13 +16,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
+from accuracy import pair_f, residue_pairs
+from fit_own_folds import distinct, suitable_families, trusted_alignment
 from training_experiments import print_heading, print_row
 
 import cmkit
-from cmkit.alphabet import decode
+from cmkit.alphabet import Codes, decode
+from cmkit.building.columns import is_residue
+from cmkit.structure import Pairs
 
 _DNA = np.frombuffer(b"ACGT", dtype=np.uint8)
 
@@ -52,6 +59,39 @@ def drift(data: Path, draws: int) -> None:
             hits.append(found.rounds[-1].hits)
             members.append(found.model.sequence_count - 1)
         print_row(label, f"{np.median(hits):.0f}", f"{np.count_nonzero(members)} of {draws}", max(members))
+
+
+def part_of(seed: int, codes: Codes, pairs: Pairs) -> list[tuple[bool, float]]:
+    """After one round and at the end: whether a hit was trained on, and the F of the pairs that the row is in."""
+    rng = np.random.default_rng(seed)
+    rows = rng.permutation(distinct(codes))[:60]
+    own, *others = (decode(row[is_residue(row)]) for row in rows)
+    letters = decode(rng.integers(4, size=len(own) * 3 // 2, dtype=np.uint8))
+    place = len(letters) * (seed % 3) // 2
+    query = cmkit.Sequence("query", letters[:place] + own + letters[place:])
+    spaced = (decode(rng.integers(4, size=200, dtype=np.uint8)) + row for row in others)
+    genome = cmkit.Sequence("genome", "".join(spaced) + "ACGU")
+    trusted = {(left, right) for _, left, right in residue_pairs(trusted_alignment(rows[:1], pairs))}
+    figures = []
+    for rounds in (1, 15):
+        (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=10, cpu=0)
+        made = {(left - place, right - place) for row, left, right in residue_pairs(found.alignment) if not row}
+        inside = {pair for pair in made if any(0 < residue <= len(own) for residue in pair)}
+        figures.append((found.model.sequence_count > 1, pair_f(trusted, inside)))
+    return figures
+
+
+def parts(data: Path) -> None:
+    families = [
+        (seed, codes, pairs)
+        for seed, (_, codes, pairs) in enumerate(suitable_families(data / "seeds", is_tested=True))
+        if len(distinct(codes)) >= 15 and is_residue(codes).sum(axis=1).max() <= 150
+    ]
+    with Pool() as pool:
+        figures = np.array(pool.starmap(part_of, families, 1))
+    print_heading("rounds", "queries that trained on any", "F of the part's pairs")
+    for label, (trained, f) in zip(("one", "all"), figures.transpose(1, 2, 0), strict=True):
+        print_row(label, f"{trained.sum():.0f} of {len(trained)}", f"{f.mean():.2f}")
 
 
 def write_targets(path: Path, megabases: int, planted: list[str], rng: np.random.Generator) -> None:
@@ -102,7 +142,7 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("experiment", choices=("drift", "large"))
+    parser.add_argument("experiment", choices=("drift", "parts", "large"))
     parser.add_argument("--draws", type=int, default=9)
     parser.add_argument("--family", default="RF00167")
     parser.add_argument("--megabases", type=int, default=1000)
@@ -111,6 +151,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.experiment == "drift":
         drift(arguments.data, arguments.draws)
+    elif arguments.experiment == "parts":
+        parts(arguments.data)
     else:
         large(arguments.data, arguments.family, arguments.megabases, arguments.copies, arguments.cpu)
 
