@@ -36,34 +36,30 @@ def lacks_members(draft: Draft) -> bool:
     return draft.query.may_move and len(draft.members) < MOVERS and len(draft.family.columns) <= MOST_COLUMNS
 
 
-def reconsidered(draft: Draft, advisers: list[Codes], cpu: int | None) -> Draft:
-    """The same alignment, with the best structure that can be had. `advisers` are hits that are no members."""
-    family, own = draft.family, np.ix_(draft.own, draft.own)
-    is_advised = bool(advisers) and lacks_members(draft)
-    if draft.query.structure or not (draft.members or is_advised) or len(family.columns) > MOST_COLUMNS:
+def reconsidered(draft: Draft, cpu: int | None) -> Draft:
+    """The same alignment, with the best structure that its members can give it."""
+    if draft.query.structure or draft.is_advised or not draft.members or len(draft.family.columns) > MOST_COLUMNS:
         return draft
     table = _table_of(draft)
-    if is_advised:
-        table[own] = _with_advisers(draft, advisers, cpu)
-    elif draft.query.may_move and len(draft.members) >= MOVERS:
-        table[own] = _with_members(draft, table, cpu)
-    filled = filled_pairs(family.codes[:, family.columns])
-    return replace(draft.with_pairs(best_pairs(table * filled, filled)), is_advised=is_advised)
+    if draft.query.may_move and len(draft.members) >= MOVERS:
+        table[np.ix_(draft.own, draft.own)] = _with_members(draft, table, cpu)
+    return _with_table(draft, table)
 
 
-def _with_advisers(draft: Draft, advisers: list[Codes], cpu: int | None) -> np.ndarray:
-    """The probability of each pair of the query's residues."""
+def advised(draft: Draft, advisers: list[Codes], cpu: int | None) -> Draft:
+    """The same for a draft that lacks members, with advice from hits that are none."""
     sequences = [row[is_residue(row)] for row in draft.family.codes[_sample(draft)]]
     sequences += advisers[: _SAMPLE + 1 - len(sequences)]
     matches = Comparisons(sequences, cpu).matches(list(range(len(sequences))))
     codes = align_by_matches(sequences, matches)
     columns = np.flatnonzero(is_residue(codes[0]))
-    table = weighed_table(codes, position_weights(codes[:, columns]), columns)
-    return _first_pairing(codes, columns, table, matches, cpu)
+    fresh, table = weighed_table(codes, position_weights(codes[:, columns]), columns), _table_of(draft)
+    table[np.ix_(draft.own, draft.own)] = _first_pairing(codes, columns, fresh, matches, cpu)
+    return replace(_with_table(draft, table), is_advised=True)
 
 
 def _with_members(draft: Draft, table: np.ndarray, cpu: int | None) -> np.ndarray:
-    """The same, given the probability of each pair of positions.
+    """The probability of each pair of the query's residues, given that of each pair of positions.
 
     An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
     afresh, starting from the sample, and both alignments have a say.
@@ -89,6 +85,11 @@ def _first_pairing(
 
 def _table_of(draft: Draft) -> np.ndarray:
     return weighed_table(draft.family.codes, draft.family.weights, draft.family.columns)
+
+
+def _with_table(draft: Draft, table: np.ndarray) -> Draft:
+    filled = filled_pairs(draft.family.codes[:, draft.family.columns])
+    return draft.with_pairs(best_pairs(table * filled, filled))
 
 
 def _sample(draft: Draft) -> list[int]:

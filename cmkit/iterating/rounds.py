@@ -6,8 +6,8 @@ searches the pool, and all the targets only if the pool has nothing new. So ever
 A model of one subfamily leaves the next just short of inclusion. So a near miss is trained on too, but on trial: it is
 in the last model only if a model that leaves it out includes it.
 
-A wrong first fold may leave a query without members. Then the hits that were refused advise its fold for a second
-round, or if they are too few, the near misses are searched without pairs.
+A wrong first fold may leave a query with few members. Then the hits that were refused advise its fold for one more
+round. If they are too few and it has no member, the near misses are searched without pairs.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from cmkit.calibration.lines import calibrate
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
 from cmkit.iterating.draft import Member
-from cmkit.iterating.folding import lacks_members, reconsidered
+from cmkit.iterating.folding import advised, lacks_members, reconsidered
 from cmkit.iterating.pool import MOST_SITES, Least, Pooling
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Site, cut_out, one_for_each_place
@@ -34,7 +34,7 @@ _EFFORT = 0.3
 _SCOUTING_SHARE = 0.2
 #: Old hits that only now prove whole are worth another full pass if they add this share to the members.
 _LATE_SHARE = 0.2
-#: A query that gains no member gets a second round if this many hits can advise its fold.
+#: A query that ends with few members gets another round if this many hits can advise its fold.
 _LEAST_ADVISERS = 3
 
 
@@ -73,7 +73,7 @@ class Rounds:
                 return self._ended(fallback)
             draft = draft.without(failed)
         if state.rounds:
-            draft = reconsidered(draft, state.advisers, self.settings.cpu)
+            draft = reconsidered(draft, self.settings.cpu)
             model = draft.model()
         return self._after_full_pass(replace(state, draft=draft, fallback=fallback), model, is_last)
 
@@ -97,19 +97,21 @@ class Rounds:
             logger.warning("%s: the last round still had new hits; more rounds (-N) may find more.", model.name)
         if state.draft.on_trial:
             return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
-        is_open = not (state.rounds or is_last) and lacks_members(state.draft)
-        if is_open and len(after.advisers) >= _LEAST_ADVISERS:
-            return self._trained(after, recruits) if recruits else replace(after, is_spent=True)
+        is_stalled = not (recruits or is_last or state.draft.is_advised) and lacks_members(state.draft)
+        if is_stalled and len(after.advisers) >= _LEAST_ADVISERS:
+            return replace(after, draft=advised(after.draft, after.advisers, settings.cpu), is_spent=True)
         result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least.report])
         end = State(after.draft, after.rounds, settled=after.settled, refused=after.refused, result=result)
-        if is_open and not recruits and model.pair_count and hits:
+        if is_stalled and not state.rounds and model.pair_count and hits:
             after, recruits = self._without_pairs(after, hits)
         return self._trained(replace(after, fallback=end), recruits) if recruits else self._ended(end)
 
     def _without_pairs(self, state: State, hits: list[Hit]) -> tuple[State, list[Member]]:
         """Judge the first round's hits again, since a wrong fold takes bits from the query's relatives."""
         draft, pool = state.draft.with_pairs(()), self._cut_out(state.settled.outside(hits)[:MOST_SITES])
-        return self._admit_pooled(replace(state, draft=draft, pool=pool), *self._pooling.search(draft.model(), pool))
+        sites, least = self._pooling.search(draft.model(), pool)
+        after, recruits = self._admit_pooled(replace(state, draft=draft, pool=pool), sites, least)
+        return replace(after, included=state.included), recruits  # no round has counted these hits
 
     def _admit_pooled(self, state: State, sites: dict[Hit, Site], least: Least) -> tuple[State, list[Member]]:
         hits = one_for_each_place(list(sites))

@@ -165,12 +165,14 @@ def test_hits_that_are_not_trained_on_still_give_their_part_its_fold(trusted, tr
 
 def test_relatives_that_lack_the_predicted_pairs_still_start_a_family():
     rng, arm = np.random.default_rng(1), encode(random_letters(45, 96))
-    codes = np.concatenate((arm, encode("GAAA"), reverse_complement(arm)))
-    query = Sequence("hairpin", decode(codes))
+    wobbling = decode(reverse_complement(arm)).replace("CA", "UG").replace("AC", "GU")  # so it is no palindrome
+    query = Sequence("hairpin", decode(arm) + "GAAA" + wobbling)
+    codes = query.codes
     genome = genome_of([decode(np.where(rng.random(len(codes)) < 0.22, codes ^ 1, codes)) for _ in range(8)])
     (folded,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
     (found,) = cmkit.iterate(query, genome, include_e_value=folded.hits[0].e_value / 20, cpu=0)
-    assert found.rounds[0].hits == 0 and found.rounds[-1].hits > 4
+    first, second, *_ = found.rounds
+    assert first.hits == 0 and second.new_hits == second.hits and found.rounds[-1].hits > 4
 
 
 def test_a_tail_or_a_repeat_finds_no_others(caplog):
