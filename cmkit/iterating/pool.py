@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cmkit.alphabet import Codes
 from cmkit.calibration.lines import calibrate
 from cmkit.chunks import Chunk
 from cmkit.filters.digest import Digest
@@ -15,15 +16,18 @@ from cmkit.model.evalues import score_of_e_value
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit
 from cmkit.searching.planning import calibration_for, least_bits
+from cmkit.training.aligners import WHOLE
 
 #: The pool keeps what chance gives once in this many residues, but no more sites than the second number.
 _SPACING, MOST_SITES = 500_000, 20_000
 #: A hit goes on trial if its E-value in the targets' true size is at most this many times that of inclusion.
 _LENIENCY = 10
-#: The effort of calibrating a model, where cmbuild's is 1.
-_EFFORT = 0.05
+#: The effort of calibrating a model for the pool and for a full pass, where cmbuild's is 1.
+_EFFORT, _FULL_EFFORT = 0.05, 0.3
 #: The factor on the effective number of sequences, for the second search.
 _SHARPENING = 2.5
+#: A full pass takes a sharper model if that includes this share more of the members.
+_REGAINED_SHARE = 0.05
 #: The members on trial are left out in this many turns.
 _FOLDS = 4
 
@@ -69,7 +73,24 @@ class Pooling:
         A model that is open to remote relatives may give a near one too few bits.
         """
         yield self.search(model, sites)
-        yield self.search(draft.model(effective=_SHARPENING * model.effective_sequences), sites)
+        yield self.search(_sharper(draft, model), sites)
+
+    def for_full_pass(self, draft: Draft, model: Model) -> Model:
+        """The draft's model, calibrated; or a sharper one, if members that came in by such would be lost again."""
+        if not model.calibrations:
+            model = calibrate(model, effort=_FULL_EFFORT, cpu=self.settings.cpu)
+        members = [member.sequence.codes for member in draft.members if member.ends == WHOLE and not member.trial]
+
+        def included_by(model: Model) -> int:
+            return len({hit.target.number for hit in self._hits(model, members) if hit.included})
+
+        included, least_gain = included_by(model) if members else 0, max(_REGAINED_SHARE * len(members), 1)
+        while included + least_gain <= len(members):
+            sharper = calibrate(_sharper(draft, model), effort=_FULL_EFFORT, cpu=self.settings.cpu)
+            if (more := included_by(sharper)) < included + least_gain:
+                break
+            model, included = sharper, more
+        return model
 
     def failures(self, draft: Draft) -> list[int]:
         """The numbers of the members on trial that a model of the others does not include."""
@@ -87,11 +108,19 @@ class Pooling:
 
     def search(self, model: Model, sites: list[Site]) -> tuple[dict[Hit, Site], Least]:
         model = calibrate(model, effort=_EFFORT, cpu=self.settings.cpu)
+        hits = self._hits(model, [site.codes for site in sites])
+        return {(site := sites[hit.target.number]).on_target(hit): site for hit in hits}, self.least(model)
+
+    def _hits(self, model: Model, sequences: list[Codes]) -> list[Hit]:
         least = self.least(model)
         settings = replace(self.settings.with_scores(least.trial, least.include), search_space_mb=None, scheduler=None)
         settings = replace(settings, strand=1, truncated=False, alignments=False)
         if settings.has_hmm_filters:
             settings = replace(settings, preset="mid", sensitivity=None)
-        chunks = (Chunk(str(at), "", site.codes, True, True) for at, site in enumerate(sites))
+        chunks = (Chunk(str(at), "", codes, True, True) for at, codes in enumerate(sequences))
         (result,) = Engine([Digest(model)], settings).by_model(chunks)
-        return {(site := sites[hit.target.number]).on_target(hit): site for hit in result.hits}, least
+        return result.hits
+
+
+def _sharper(draft: Draft, model: Model) -> Model:
+    return draft.model(effective=_SHARPENING * model.effective_sequences)

@@ -13,7 +13,6 @@ round. If they are too few and it has no member, the near misses are searched wi
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from cmkit.calibration.lines import calibrate
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
 from cmkit.iterating.draft import Member
@@ -28,8 +27,6 @@ from cmkit.model.cm import Model
 from cmkit.searching.engine import Engine
 from cmkit.searching.hits import Hit
 
-#: The effort of calibrating a model for a full pass, where cmbuild's is 1.
-_EFFORT = 0.3
 #: If more than this share of the members fail their trial, they stay for one full pass, which may find what they lack.
 _SCOUTING_SHARE = 0.2
 #: Old hits that only now prove whole are worth another full pass if they add this share to the members.
@@ -78,8 +75,7 @@ class Rounds:
         return self._after_full_pass(replace(state, draft=draft, fallback=fallback), model, is_last)
 
     def _after_full_pass(self, state: State, model: Model, is_last: bool) -> State:
-        settings = self.settings
-        model = model if model.calibrations else calibrate(model, effort=_EFFORT, cpu=settings.cpu)
+        settings, model = self.settings, self._pooling.for_full_pass(state.draft, model)
         least = self._pooling.least(model)
         if not is_last and (bits := least.trial if state.rounds else least.pool) < least.report:
             settings = settings.with_scores(bits, least.include)

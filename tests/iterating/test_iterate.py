@@ -10,12 +10,16 @@ import cmkit
 from cmkit import Alignment, InputError, Sequence
 from cmkit.alphabet import decode, encode, reverse_complement
 from cmkit.api.inputs import as_sequences
+from cmkit.api.iterate import Iterating
 from cmkit.iterating import pool, rounds
+from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.repeats import simple_repeats
+from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Places, one_for_each_place
 from cmkit.iterating.thinning import diverse
 from cmkit.iterating.wholeness import passing
 from cmkit.structure import pairs_among, pairs_of, parse_structure
+from cmkit.training.aligners import WHOLE
 
 #: As if in a large database, so that the first round includes only near relatives.
 LARGE = {"search_space_mb": 1e4, "cpu": 0}
@@ -23,9 +27,8 @@ LARGE = {"search_space_mb": 1e4, "cpu": 0}
 
 @pytest.fixture(autouse=True)
 def quick_calibration(monkeypatch):
-    calibrate = rounds.calibrate
-    for module in (pool, rounds):
-        monkeypatch.setattr(module, "calibrate", lambda model, effort=1, cpu=0: calibrate(model, effort=0.01, cpu=cpu))
+    calibrate = pool.calibrate
+    monkeypatch.setattr(pool, "calibrate", lambda model, effort=1, cpu=0: calibrate(model, effort=0.01, cpu=cpu))
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +108,19 @@ def test_copies_that_chance_could_give_do_not_start_a_family(trnas, e_value, hit
     assert found.rounds[-1].hits == hits + itself and (found.model.sequence_count > 1) == bool(hits)
 
 
+@pytest.mark.parametrize("missed", [0, 6])
+def test_a_full_pass_takes_a_sharper_model_only_to_keep_its_members(trnas, missed):
+    members = [Sequence(str(at), residues) for at, residues in enumerate(trnas[1:21])]
+    (query,) = Iterating(Sequence("query", trnas[0]), IterateSettings()).queries
+    draft = Draft.of(query).trained_on([Member(own, WHOLE) for own in members], 0)
+    usual, options = pool.calibrate(draft.model()), {"strand": 1, "truncated": False, "cpu": 0}
+    bits = sorted(hit.score_bits for hit in cmkit.search(usual, members, score_bits=20, **options))[missed] - 0.01
+    settings = IterateSettings(score_bits=bits, include_score_bits=bits, cpu=0)
+    model = pool.Pooling(settings, 10**6).for_full_pass(draft, usual)
+    assert (model is usual) == (not missed)
+    assert len(cmkit.search(model, members, score_bits=bits, **options)) >= len(members) - missed // 2
+
+
 def test_middle_rounds_search_the_pool_alone(trnas):
     (found,) = cmkit.iterate(Sequence("query", trnas[0]), genome_of(trnas[1:]), include_e_value=1e-14, cpu=0)
     first, *middle, last = found.rounds
@@ -129,7 +145,7 @@ def test_a_given_structure_stays_unless_it_is_to_be_inferred(trnas):
 
 def test_an_alignment_and_a_model_are_queries_too(trusted, trnas):
     some = replace(trusted, names=trusted.names[:5], rows=trusted.rows[:5])
-    model = rounds.calibrate(cmkit.build(some, name="model", calibrate=False))
+    model = pool.calibrate(cmkit.build(some, name="model", calibrate=False))
     of_alignment, of_model = cmkit.iterate([some, model], genome_of(trnas[5:15]), rounds=2, cpu=0)
     assert of_alignment.alignment.names[:5] == some.names and of_model.alignment.names[0] == "model"
     for found in (of_alignment, of_model):
