@@ -62,7 +62,7 @@ def _with_members(draft: Draft, table: np.ndarray, cpu: int | None) -> np.ndarra
     """The probability of each pair of the query's residues, given that of each pair of positions.
 
     An alignment that grew round by round tends to confirm the query's first fold. So the members are also aligned
-    afresh, starting from the sample, and both alignments have a say.
+    afresh, starting from the sample. Both alignments advise the query's own fold, and together have as much say.
     """
     rows, own = _sample(draft), np.ix_(draft.own, draft.own)
     codes = draft.family.codes[rows]
@@ -71,7 +71,7 @@ def _with_members(draft: Draft, table: np.ndarray, cpu: int | None) -> np.ndarra
     other = draft.of_rows(rows, align_by_matches(sequences, matches)).trained_on(draft.members, cpu, steps=1)
     mean = table.copy()
     mean[own] = (table[own] + _table_of(other)[np.ix_(other.own, other.own)]) / 2
-    return _first_pairing(codes, draft.family.columns, mean, matches, cpu)
+    return (mean[own] + _first_pairing(codes, draft.family.columns, mean, matches, cpu)) / 2
 
 
 def _first_pairing(
