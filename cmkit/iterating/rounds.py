@@ -33,6 +33,8 @@ _SCOUTING_SHARE = 0.2
 _LATE_SHARE = 0.2
 #: A query that ends with few members gets another round if this many hits can advise its fold.
 _LEAST_ADVISERS = 3
+#: A warning says if the last pass includes fewer hits than an earlier one, by this share and by more than one.
+_LOST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,18 @@ class Rounds:
         included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
         recruiting.warn_of_parts(state.draft, included, state.settled, state.refused, self._cut_out, self.settings.cpu)
         recruiting.warn_of_misfit(state.draft, included)
+        warn_of_losses(state.draft.query.name, state.rounds)
         return state
+
+
+def warn_of_losses(name: str, rounds: tuple[Round, ...]) -> None:
+    """The outputs are the last round's, so they do not show what another has included."""
+    most, number = max((own.hits, number) for number, own in enumerate(rounds, 1) if own.is_full)
+    if most - rounds[-1].hits > max(_LOST_SHARE * most, 1):
+        logger.warning(
+            "%s: round %d included %d hits, and the last only %d. A looser --incE may keep the others.",
+            *(name, number, most, rounds[-1].hits),
+        )
 
 
 def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> State:

@@ -16,6 +16,7 @@ from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.repeats import simple_repeats
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Places, one_for_each_place
+from cmkit.iterating.state import Round
 from cmkit.iterating.thinning import diverse
 from cmkit.iterating.wholeness import passing
 from cmkit.structure import pairs_among, pairs_of, parse_structure
@@ -119,6 +120,16 @@ def test_a_full_pass_takes_a_sharper_model_only_to_keep_its_members(trnas, misse
     model = pool.Pooling(settings, 10**6).for_full_pass(draft, usual)
     assert (model is usual) == (not missed)
     assert len(cmkit.search(model, members, score_bits=bits, **options)) >= len(members) - missed // 2
+
+
+@pytest.mark.parametrize(
+    "hits, warning",
+    [((6, 50, 41), "round 2 included 50 hits, and the last only 41"), ((6, 50, 48), ""), ((3, 2), ""), ((0,), "")],
+)
+def test_a_last_round_that_has_lost_hits_says_so(hits, warning, caplog):
+    *earlier, last = (Round(count, 0, 70, 20, is_full=True) for count in hits)
+    rounds.warn_of_losses("query", (*earlier, Round(99, 0, 70, 20, is_full=False), last))
+    assert warning in caplog.text and bool(caplog.text) == bool(warning)
 
 
 def test_middle_rounds_search_the_pool_alone(trnas):
