@@ -1,12 +1,13 @@
-"""Three experiments on cmiterate, printed as tables.
+"""Four experiments on cmiterate, printed as tables.
 
+    python scripts/families/iteration_experiments.py DATA families
     python scripts/families/iteration_experiments.py DATA drift
     python scripts/families/iteration_experiments.py DATA parts
     python scripts/families/iteration_experiments.py DATA large --megabases 1000 [--copies 100000]
 
-`drift` searches real genomes with queries that hold something common. `parts` searches the rows of a seed with a query
-that holds one of them. `large` times whole commands, on random targets that hold the rows of a seed and any number of
-near copies of the query; it needs nhmmer, and as much room in TMPDIR.
+`families` searches the rows of a seed with one of them, and `parts` with a query that holds one among random residues.
+`drift` searches real genomes with queries that hold something common. `large` times whole commands, on random targets
+that hold the rows of a seed and any number of near copies of the query; it needs nhmmer, and as much room in TMPDIR.
 DATA holds seeds/ and genomes/, as docs/data.md describes them.
 """
 
@@ -61,37 +62,47 @@ def drift(data: Path, draws: int) -> None:
         print_row(label, f"{np.median(hits):.0f}", f"{np.count_nonzero(members)} of {draws}", max(members))
 
 
-def part_of(seed: int, codes: Codes, pairs: Pairs) -> list[tuple[bool, float]]:
-    """After one round and at the end: whether a hit was trained on, and the F of the pairs that the row is in."""
+def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabases: float) -> list[tuple[float, ...]]:
+    """Search for up to 59 rows with another, in flanks of this share of its length. After one round and at the end:
+
+    the share of the rows that is included, the other included hits, whether any hit was trained on, and the F of the
+    pairs that the query's row is in.
+    """
     rng = np.random.default_rng(seed)
     rows = rng.permutation(distinct(codes))[:60]
     own, *others = (decode(row[is_residue(row)]) for row in rows)
-    letters = decode(rng.integers(4, size=len(own) * 3 // 2, dtype=np.uint8))
+    letters = decode(rng.integers(4, size=int(len(own) * flank_share), dtype=np.uint8))
     place = len(letters) * (seed % 3) // 2
     query = cmkit.Sequence("query", letters[:place] + own + letters[place:])
-    spaced = (decode(rng.integers(4, size=200, dtype=np.uint8)) + row for row in others)
-    genome = cmkit.Sequence("genome", "".join(spaced) + "ACGU")
+    spaced = [decode(rng.integers(4, size=200, dtype=np.uint8)) + row for row in others]
+    genome, ends = cmkit.Sequence("genome", "".join(spaced) + "ACGU"), np.cumsum([*map(len, spaced)])
+    starts = ends - [*map(len, others)]
     trusted = {(left, right) for _, left, right in residue_pairs(trusted_alignment(rows[:1], pairs))}
-    figures = []
+    figures: list[tuple[float, ...]] = []
     for rounds in (1, 15):
-        (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=10, cpu=0)
+        (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=megabases, cpu=0)
+        spans = np.array([(hit.start, hit.end, hit.strand) for hit in found.hits if hit.included]).reshape(-1, 3)
+        is_on = (spans[:, :1] < ends) & (starts < spans[:, 1:2])
+        share, false = is_on[spans[:, 2] > 0].any(axis=0).mean(), (~is_on.any(axis=1)).sum()
         made = {(left - place, right - place) for row, left, right in residue_pairs(found.alignment) if not row}
         inside = {pair for pair in made if any(0 < residue <= len(own) for residue in pair)}
-        figures.append((found.model.sequence_count > 1, pair_f(trusted, inside)))
+        figures.append((share, false, found.model.sequence_count > 1, pair_f(trusted, inside)))
     return figures
 
 
-def parts(data: Path) -> None:
-    families = [
-        (seed, codes, pairs)
+def families(data: Path, flank_share: float, megabases: float) -> None:
+    """Of those that the fitted tables leave out for testing."""
+    jobs = [
+        (seed, codes, pairs, flank_share, megabases)
         for seed, (_, codes, pairs) in enumerate(suitable_families(data / "seeds", is_tested=True))
         if len(distinct(codes)) >= 15 and is_residue(codes).sum(axis=1).max() <= 150
     ]
     with Pool() as pool:
-        figures = np.array(pool.starmap(part_of, families, 1))
-    print_heading("rounds", "queries that trained on any", "F of the part's pairs")
-    for label, (trained, f) in zip(("one", "all"), figures.transpose(1, 2, 0), strict=True):
-        print_row(label, f"{trained.sum():.0f} of {len(trained)}", f"{f.mean():.2f}")
+        figures = np.array(pool.starmap(outcomes, jobs, 1))
+    print_heading("rounds", "relatives found", "queries with under half", "false hits", "queries that trained", "F")
+    for label, (shares, false, trained, f) in zip(("one", "all"), figures.transpose(1, 2, 0), strict=True):
+        counts = (f"{count:.0f}" for count in ((shares < 0.5).sum(), false.sum()))
+        print_row(label, f"{shares.mean():.1%}", *counts, f"{trained.sum():.0f} of {len(trained)}", f"{f.mean():.2f}")
 
 
 def write_targets(path: Path, megabases: int, planted: list[str], rng: np.random.Generator) -> None:
@@ -142,7 +153,7 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("experiment", choices=("drift", "parts", "large"))
+    parser.add_argument("experiment", choices=("families", "parts", "drift", "large"))
     parser.add_argument("--draws", type=int, default=9)
     parser.add_argument("--family", default="RF00167")
     parser.add_argument("--megabases", type=int, default=1000)
@@ -151,8 +162,10 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.experiment == "drift":
         drift(arguments.data, arguments.draws)
+    elif arguments.experiment == "families":
+        families(arguments.data, flank_share=0, megabases=10_000)
     elif arguments.experiment == "parts":
-        parts(arguments.data)
+        families(arguments.data, flank_share=1.5, megabases=10)
     else:
         large(arguments.data, arguments.family, arguments.megabases, arguments.copies, arguments.cpu)
 
