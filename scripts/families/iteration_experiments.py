@@ -91,7 +91,7 @@ def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabase
 
 
 def families(data: Path, flank_share: float, megabases: float) -> None:
-    """Of those that the fitted tables leave out for testing."""
+    """Of those that the fitted networks leave out for testing."""
     jobs = [
         (seed, codes, pairs, flank_share, megabases)
         for seed, (_, codes, pairs) in enumerate(suitable_families(data / "seeds", is_tested=True))
