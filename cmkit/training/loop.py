@@ -23,6 +23,8 @@ from cmkit.training.refolding import refold
 
 #: An iteration that gains less than this for each column of each sequence is the last.
 LEAST_GAIN_BITS = 0.004
+#: Whatever the final model is to be, the search goes best with a blurred one that expects ragged ends.
+BLURRED = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True)
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,7 @@ from cmkit.model.cm import Model
 from cmkit.sequences import Alignment, Sequence
 from cmkit.training.aligners import ANY_FRAGMENT, WHOLE, marked_ends
 from cmkit.training.consensus import consensus_matches, folded_together
-from cmkit.training.loop import LEAST_GAIN_BITS, Iteration, Loop
+from cmkit.training.loop import BLURRED, LEAST_GAIN_BITS, Iteration, Loop
 from cmkit.training.misfits import find_misfits
 from cmkit.training.progressive import align_by_matches
 from cmkit.training.start import adopt, search
@@ -116,16 +116,13 @@ def _loop_over(source: Alignment | list[Sequence], build: BuildSettings, setting
         raise InputError("there are no sequences to train on.")
     longest = max(source, key=len)
     limits.check(len(longest), limits.CUBIC_LENGTH, f"the length of {longest.name}", "Train on the RNAs alone.")
-    # Whatever the final model is to be, the search goes best with a blurred one that expects ragged ends.
-    searching = BuildSettings(
+    searching = replace(
+        BLURRED,
         hand=build.hand,
         symfrac=build.symfrac,
-        fragthresh=0.0,
         structure="infer" if build.structure == "given" else build.structure,
         weighting=build.weighting,
         cluster_identity=build.cluster_identity,
-        prior="mixture-only",
-        learn_flanks=True,
         cpu=build.cpu,
     )
     least_whole = build.fragthresh * float(np.median([len(sequence) for sequence in source]))

@@ -10,6 +10,7 @@ and is fitted so that every residue's true partner, or its having none, is as pr
 import argparse
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -19,13 +20,12 @@ from fit_pairing import SOURCES, listed_families
 
 from cmkit.alphabet import Codes, decode
 from cmkit.building.columns import is_residue
-from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import identities
 from cmkit.kernels.arrays import Floats
 from cmkit.sequences import Alignment, Sequence
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons, Opinions
-from cmkit.training.loop import Loop
+from cmkit.training.loop import BLURRED, Loop
 from cmkit.training.pairwise import Folded, Stage, features, fitted_stages, folded, pair_posteriors, run_stage
 
 CREDIT = f"Fitted by scripts/families/fit_matching.py to seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
@@ -114,7 +114,7 @@ def unguided_examples(rows: Codes) -> Iterator[Example]:
 def guided_examples(rows: Codes) -> Iterator[Example]:
     """With the guide of one short start."""
     sequences = [Sequence(str(at), row[is_residue(row)]) for at, row in enumerate(rows)]
-    settings = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True, cpu=0)
+    settings = replace(BLURRED, cpu=0)
     loop = Loop(sequences, np.ones(ROWS), settings, [WHOLE] * ROWS, viterbi=False, most_iterations=2)
     comparisons, every = Comparisons(loop.codes, 0), list(range(ROWS))
     first = Alignment([own.name for own in sequences], list(map(decode, comparisons.align(every))))

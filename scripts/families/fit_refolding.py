@@ -21,18 +21,17 @@ from networks import fit, write
 from cmkit.alphabet import Codes
 from cmkit.building.columns import code_matrix, is_residue
 from cmkit.building.family import Family
-from cmkit.building.settings import BuildSettings
 from cmkit.building.weights import identities, position_weights
 from cmkit.kernels.arrays import Floats
 from cmkit.sequences import Sequence
 from cmkit.structure import Pairs, pairs_of
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons
-from cmkit.training.loop import Loop
+from cmkit.training.loop import BLURRED, Loop
 from cmkit.training.refolding import filled_pairs, judged_pairs, refold
 
 CREDIT = f"Fitted by scripts/families/fit_refolding.py to seed alignments of Rfam 14.9 (CC0) in {SOURCES.name}."
-SETTINGS = BuildSettings(fragthresh=0.0, structure="infer", prior="mixture-only", learn_flanks=True, cpu=0)
+SETTINGS = replace(BLURRED, cpu=0)
 #: The rows of a sample, and how many of them make the model that all are aligned to.
 ROWS, COMPARED = 30, 10
 #: A family is diverse with this many rows of at most this mean identity. It is sampled several times.
