@@ -1,7 +1,7 @@
 """The family as it is known so far: the query's rows, and the members that are aligned to them."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,13 @@ _ALIGNING = BuildSettings(prior="mixture-only")
 #: Inclusion in a large search takes many bits, so the models are sharper than cmbuild's.
 _SEARCHING = BuildSettings(calibrate=False, entropy_bits=0.7, least_effective=1.5)
 
+_Item = TypeVar("_Item")
+
+
+def evenly(items: list[_Item], most: int) -> list[_Item]:
+    """A sample that reaches from the first to the last."""
+    return [items[at] for at in np.linspace(0, len(items) - 1, min(len(items), most), dtype=np.int64)]
+
 
 class Member(NamedTuple):
     """A hit that is trained on. Unless it is truncated, it comes with some flanks, so that its ends can move."""
@@ -45,6 +52,8 @@ class Member(NamedTuple):
     ends: Ends
     #: Where it lies, as long as it is on trial: trained on, though no model has yet included it.
     trial: Site | None = None
+    #: Whether it was among members that together proved to be of the query's family.
+    is_proven: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,13 @@ A query that is one bare sequence is compared afresh with a few relatives, and f
 """
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from cmkit.alphabet import Codes
 from cmkit.building.columns import is_residue
 from cmkit.building.weights import position_weights
-from cmkit.iterating.draft import MOVERS, Draft
+from cmkit.iterating.draft import MOVERS, Draft, evenly
 from cmkit.kernels.arrays import Indices
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons
@@ -21,14 +20,7 @@ from cmkit.training.progressive import align_by_matches
 from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, weighed_table
 
 #: How many relatives advise the query.
-_SAMPLE = 11
-
-_Item = TypeVar("_Item")
-
-
-def sampled(items: list[_Item]) -> list[_Item]:
-    """As many as may advise, evenly from the first to the last."""
-    return [items[at] for at in np.linspace(0, len(items) - 1, min(len(items), _SAMPLE), dtype=np.int64)]
+ADVISERS = 11
 
 
 def lacks_members(draft: Draft) -> bool:
@@ -49,7 +41,7 @@ def reconsidered(draft: Draft, cpu: int | None) -> Draft:
 def advised(draft: Draft, advisers: list[Codes], cpu: int | None) -> Draft:
     """The same for a draft that lacks members, with advice from hits that are none."""
     sequences = [row[is_residue(row)] for row in draft.family.codes[_sample(draft)]]
-    sequences += advisers[: _SAMPLE + 1 - len(sequences)]
+    sequences += advisers[: ADVISERS + 1 - len(sequences)]
     matches = Comparisons(sequences, cpu).matches(list(range(len(sequences))))
     codes = align_by_matches(sequences, matches)
     columns = np.flatnonzero(is_residue(codes[0]))
@@ -97,4 +89,4 @@ def _sample(draft: Draft) -> list[int]:
     codes = draft.family.codes
     shared = ((codes[1:] == codes[0]) & is_residue(codes[0])).sum(axis=1)
     order = np.argsort(-shared, kind="stable").tolist()
-    return [0, *sampled([at + 1 for at in order if draft.members[at].ends == WHOLE])]
+    return [0, *evenly([at + 1 for at in order if draft.members[at].ends == WHOLE], ADVISERS)]

@@ -6,6 +6,8 @@ searches the pool, and all the targets only if the pool has nothing new. So ever
 A model of one subfamily leaves the next just short of inclusion. So a near miss is trained on too, but on trial: it is
 in the last model only if a model that leaves it out includes it.
 
+Members that prove to be copies of a repeat leave the model before the next full pass, or sooner if they are many.
+
 A wrong first fold may leave a query with few members. Then the hits that were refused advise its fold for one more
 round. If they are too few and it has no member, the near misses are searched without pairs.
 """
@@ -19,8 +21,9 @@ from cmkit.iterating.draft import Member
 from cmkit.iterating.folding import advised, lacks_members, reconsidered
 from cmkit.iterating.pool import MOST_SITES, Least, Pooling
 from cmkit.iterating.settings import IterateSettings
-from cmkit.iterating.sites import Database, Site, cut_out, one_for_each_place
+from cmkit.iterating.sites import Database, Places, Site, cut_out, one_for_each_place
 from cmkit.iterating.state import Round, State, admit
+from cmkit.iterating.strangers import is_crowded, vetted
 from cmkit.lazy import cached_property
 from cmkit.log import logger
 from cmkit.model.cm import Model
@@ -49,6 +52,8 @@ class Rounds:
 
     def after(self, state: State) -> State:
         """Run one round."""
+        if is_vetted := is_crowded(state.draft):
+            state = self._vetted(state)
         draft, is_last = state.draft, len(state.rounds) + 1 == self.settings.rounds
         model = (None if state.rounds else draft.query.model) or draft.model()
         self.settings.report.check(Digest(model))
@@ -60,6 +65,8 @@ class Rounds:
                 new = len(state.included.outside([hit for hit in one_for_each_place(list(sites)) if hit.included]))
                 return self._trained(_counted(after, model, state.rounds[-1].hits + new, new, False), recruits)
 
+        state = state if is_vetted else self._vetted(state)
+        draft = state.draft
         failed = self._pooling.failures(draft)
         if draft.on_trial:
             logger.info("%s: %d of %d hits on trial pass", model.name, draft.on_trial - len(failed), draft.on_trial)
@@ -75,6 +82,14 @@ class Rounds:
             draft = reconsidered(draft, self.settings.cpu)
             model = draft.model()
         return self._after_full_pass(replace(state, draft=draft, fallback=fallback), model, is_last)
+
+    def _vetted(self, state: State) -> State:
+        """What is left when one other family has gone is judged again."""
+        while True:
+            draft, strangers = vetted(state.draft, self.settings.cpu)
+            if not strangers:
+                return replace(state, draft=draft)
+            state = replace(state, draft=draft, strangers=(*state.strangers, strangers), fallback=None)
 
     def _after_full_pass(self, state: State, model: Model, is_last: bool) -> State:
         settings, model = self.settings, self._pooling.for_full_pass(state.draft, model)
@@ -99,7 +114,7 @@ class Rounds:
         if is_stalled and len(after.advisers) >= _LEAST_ADVISERS:
             return replace(after, draft=advised(after.draft, after.advisers, settings.cpu), is_spent=True)
         result = replace(result, hits=[hit for hit in result.hits if hit.score_bits >= least.report])
-        end = State(after.draft, after.rounds, settled=after.settled, refused=after.refused, result=result)
+        end = replace(after, pool=[], included=Places(), advisers=[], fallback=None, result=result)
         if is_stalled and not state.rounds and model.pair_count and hits:
             after, recruits = self._without_pairs(after, hits)
         return self._trained(replace(after, fallback=end), recruits) if recruits else self._ended(end)
@@ -128,7 +143,8 @@ class Rounds:
         included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
         recruiting.warn_of_parts(state.draft, included, state.settled, state.refused, self._cut_out, self.settings.cpu)
         recruiting.warn_of_misfit(state.draft, included)
-        warn_of_losses(state.draft.query.name, state.rounds)
+        if not state.strangers:
+            warn_of_losses(state.draft.query.name, state.rounds)
         return state
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 from cmkit.alphabet import Codes
 from cmkit.iterating import recruiting
-from cmkit.iterating.draft import Draft, Member
-from cmkit.iterating.folding import sampled
+from cmkit.iterating.draft import FLANK, Draft, Member, evenly
+from cmkit.iterating.folding import ADVISERS
 from cmkit.iterating.pool import MOST_SITES, Least
 from cmkit.iterating.sites import Places, Site
+from cmkit.iterating.strangers import Strangers
 from cmkit.iterating.wholeness import by_extent, whole_hits
 from cmkit.searching.hits import Hit, Result
 
@@ -40,6 +42,8 @@ class State:
     #: What was not found whole, and the residues of some of it, which have a say in the query's fold.
     refused: Places = field(default_factory=Places)
     advisers: list[Codes] = field(default_factory=list)
+    #: The other families that have been trained on, and may not be again.
+    strangers: tuple[Strangers, ...] = ()
     #: Whether the draft has had a full pass that found nothing to train on.
     is_spent: bool = False
     #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
@@ -63,13 +67,17 @@ def admit(
         return replace(state, included=included, settled=state.settled.with_(others)), []
     near = state.settled.outside(near)[:MOST_SITES]
     sites = dict(zip(chosen + near, sites_of(chosen + near), strict=True))
-    whole = whole_hits(state.draft, {hit: sites[hit] for hit in chosen}, cpu)
+    judged = chosen
+    for strangers in state.strangers:
+        is_claimed = strangers.claims([sites[hit].around(hit, FLANK).codes for hit in judged], cpu)
+        judged = list(compress(judged, ~is_claimed))
+    whole = whole_hits(state.draft, {hit: sites[hit] for hit in judged}, cpu)
     whole = whole if state.draft.members or least.is_started_by(whole) else []
     settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
     fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
     pool = [sites[hit] for hit in fresh] + settled.with_(fresh).outside(state.pool)
     recruits = [recruiting.member_of(hit, sites[hit]) for hit in whole]
     refused = [hit for hit in chosen if hit not in whole]
-    advisers = max([sites[hit].around(hit, 0).codes for hit in sampled(refused)], state.advisers, key=len)
+    advisers = max([sites[hit].around(hit, 0).codes for hit in evenly(refused, ADVISERS)], state.advisers, key=len)
     after = replace(state, pool=pool[:MOST_SITES], included=included, settled=settled)
     return replace(after, refused=state.refused.with_(refused), advisers=advisers), recruits

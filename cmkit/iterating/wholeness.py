@@ -31,7 +31,7 @@ _LONG_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
 #: Parts of the query, as shares of its unmasked columns. Any stretch of two fifths lies within one.
 _PARTS = (0, 0.6), (0.2, 0.8), (0.4, 1)
 #: What lies outside each must be worth this share of a hit's score, or else bits that chance all but never gives.
-_LEAST_SHARE, _SURE_BITS = 0.1, 20.0
+_LEAST_SHARE, SURE_BITS = 0.1, 20.0
 #: Both are this much higher if such hits advised the query's fold, which then suits them by chance too.
 _ADVISED_FACTOR = 1.5
 #: A weaker hit counts as one of this score, since chance gives it as much as any other.
@@ -76,7 +76,7 @@ def passing(scores: Floats, worths: Floats, long: int, members: int, is_advised:
     few. The members so far count in favour. Without any, the median of all must pass as well.
     """
     factor, shares = _ADVISED_FACTOR if is_advised else 1, worths / np.maximum(scores, _LEAST_SCORE_BITS)
-    is_whole, least = worths >= factor * _SURE_BITS, factor * _LEAST_SHARE
+    is_whole, least = worths >= factor * SURE_BITS, factor * _LEAST_SHARE
     if members or (len(shares) and np.median(shares) >= _LEAST_SHARE):
         for kind in (slice(long), slice(long, None)):
             if len(own := shares[kind]) and np.median([*own, *[1.0] * members]) >= least * (1 + len(own) ** -0.5):
@@ -91,15 +91,17 @@ def _least_worth(bits_in: Callable[[Codes], float], codes: Codes, cuts: Indices)
     return bits_in(codes) - max(map(bits_in, changed))
 
 
+def best_hit_bits(tables: Tables, codes: Codes) -> float:
+    """The Inside score of the best hit among these residues."""
+    ends, budget = Ends(from_start=False, to_end=False), matrix_budget_mb(MATRIX_MB) * 1e6
+    matrix = tighten(tables, codes, ends, taus_from(_TAU), lambda matrix: matrix.is_scored_within(budget)).matrix
+    return float(matrix.inside_bits().max())
+
+
 def _local_worths(model: Model, borders: Floats) -> Callable[[tuple[Hit, Site]], float]:
     """The search chose the ends that suit a hit best, so the reversed residues must be as free to choose theirs."""
-    budget = matrix_budget_mb(MATRIX_MB) * 1e6
-    aligner, tables = Aligner(model, local=True, truncated=False, tau=_TAU), Tables(model, local=True)
-
-    def bits_in(codes: Codes) -> float:
-        ends, taus = Ends(from_start=False, to_end=False), taus_from(_TAU)
-        matrix = tighten(tables, codes, ends, taus, lambda matrix: matrix.is_scored_within(budget)).matrix
-        return float(matrix.inside_bits().max())
+    aligner = Aligner(model, local=True, truncated=False, tau=_TAU)
+    bits_in = partial(best_hit_bits, Tables(model, local=True))
 
     def worth_of(both: tuple[Hit, Site]) -> float:
         hit, site = both

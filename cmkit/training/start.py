@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmkit.alphabet import decode
+from cmkit.alphabet import Codes, decode
 from cmkit.building.columns import code_matrix
 from cmkit.building.counts import Counts
 from cmkit.building.estimation import estimate, prior_for
@@ -13,17 +13,19 @@ from cmkit.building.family import Family, prepare_family
 from cmkit.building.weights import position_weights, sequence_weights
 from cmkit.model.cm import Parameters
 from cmkit.model.sampling import raise_rows
-from cmkit.sequences import Alignment
+from cmkit.sequences import Alignment, Sequence
 from cmkit.structure import Pairs
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons, Opinions
-from cmkit.training.loop import Loop, Scored
+from cmkit.training.loop import BLURRED, Loop, Scored
 from cmkit.training.progressive import align_sequences
 
 #: The fewest and the most sequences, and between those the residues, of the search and of a start's first alignment.
 _SEARCHED, _ALIGNED = (20, 120, 20_000), (6, 32, 5_000)
 #: The same, of a family whose final alignment comes from comparing each two of its sequences.
 _COMPARED = (10, 50, 7_000)
+#: The same, of the first alignment of a rough model.
+_ROUGH = (4, 11, 3_000)
 #: Longer sequences are compared by their bases alone.
 _LONG = 600
 #: The share of the sequences that each start but the first aligns.
@@ -60,6 +62,16 @@ def search(loop: Loop, starts: int, rng: np.random.Generator) -> tuple[Loop, Fam
     is_small = len(some.sequences) <= _how_many(length, *_COMPARED) and max(map(len, some.codes)) <= _LONG
     opinions = Opinions(some, [scored.family for scored in found], comparisons)
     return some, best, opinions if is_varied and is_small and set(some.ends) == {WHOLE} else None
+
+
+def rough_model(wholes: list[Codes], cpu: int | None) -> Parameters:
+    """Of whole sequences, untrained: a few are aligned with each other, and then all to the model of those."""
+    sequences = [Sequence(str(row), codes) for row, codes in enumerate(wholes)]
+    count, length = len(wholes), float(np.median(list(map(len, wholes))))
+    loop = Loop(sequences, np.ones(count), replace(BLURRED, cpu=cpu), [WHOLE] * count, viterbi=True, most_iterations=0)
+    rows = np.linspace(0, count - 1, min(count, _how_many(length, *_ROUGH)), dtype=np.int64).tolist()
+    loop, alignment = adopt(loop, _first_model(loop, rows, Comparisons(loop.codes, cpu) if length <= _LONG else None))
+    return loop.fit(loop.prepare(alignment))
 
 
 def adopt(loop: Loop, model: Parameters, pseudoknots: Pairs = ()) -> tuple[Loop, Alignment]:

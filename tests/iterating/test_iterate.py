@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from spaced_genes import genome_of, random_letters
 
 import cmkit
 from cmkit import Alignment, InputError, Sequence
@@ -18,38 +19,11 @@ from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Places, one_for_each_place
 from cmkit.iterating.state import Round
 from cmkit.iterating.thinning import diverse
-from cmkit.iterating.wholeness import passing
 from cmkit.structure import pairs_among, pairs_of, parse_structure
 from cmkit.training.aligners import WHOLE
 
 #: As if in a large database, so that the first round includes only near relatives.
 LARGE = {"search_space_mb": 1e4, "cpu": 0}
-
-
-@pytest.fixture(autouse=True)
-def quick_calibration(monkeypatch):
-    calibrate = pool.calibrate
-    monkeypatch.setattr(pool, "calibrate", lambda model, effort=1, cpu=0: calibrate(model, effort=0.01, cpu=cpu))
-
-
-@pytest.fixture(scope="module")
-def trusted(example_data):
-    return next(cmkit.read_alignments(example_data / "trna.sto"))
-
-
-@pytest.fixture(scope="module")
-def trnas(trusted):
-    return [own.residues for own in as_sequences(trusted)]
-
-
-def random_letters(length, seed):
-    return decode(np.random.default_rng(seed).integers(4, size=length, dtype=np.uint8))
-
-
-def genome_of(genes):
-    """Every other gene is on the bottom strand."""
-    genes = [decode(reverse_complement(encode(gene))) if at % 2 else gene for at, gene in enumerate(genes)]
-    return Sequence("genome", "".join(random_letters(150, at) + gene for at, gene in enumerate(genes)) + "ACGU" * 3)
 
 
 def pairs_of_first_row(alignment):
@@ -282,64 +256,3 @@ def test_a_repeat_is_masked_to_its_ends_and_through_a_mutation():
         "." * 10 + "x" * 25 + "." * 10 + "x" * 18 + "." * 4
     )
     assert not simple_repeats(encode(random_letters(5000, 1))).any()
-
-
-@pytest.mark.parametrize("local", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_hit_that_owes_its_score_to_one_end_is_not_trained_on(trnas, local, seed):
-    query = Sequence("chimera", random_letters(90, 97 + seed) + trnas[seed])
-    (found,) = cmkit.iterate(query, genome_of([trnas[seed]]), local=local, cpu=0)
-    assert found.hits[0].included and found.model.sequence_count == 1
-    assert local or found.hits[0].model_start == 0
-
-
-def test_of_many_copies_of_an_element_none_is_whole_by_chance():
-    rng, element = np.random.default_rng(1), encode(random_letters(36, 96))
-    copies = [decode(np.where(rng.random(36) < 0.1, element ^ 2, element)) for _ in range(60)]
-    query = Sequence("chimera", random_letters(60, 97) + decode(element))
-    (found,) = cmkit.iterate(query, genome_of(copies), rounds=2, cpu=0)
-    assert found.rounds[-1].hits > 40 and found.model.sequence_count == 1
-
-
-@pytest.mark.parametrize("before, after, count", [(60, 0, 60), (60, 0, 6), (0, 60, 6), (35, 35, 30)])
-@pytest.mark.parametrize("seed", range(3))
-def test_copies_of_an_element_in_the_query_are_reported_with_a_warning(before, after, count, seed, caplog):
-    rng, letters = np.random.default_rng(seed), random_letters(before + 40 + after, 96 + seed)
-    element = encode(letters[before : before + 40])
-    copies = [decode(np.where(rng.random(40) < 0.1, element ^ 2, element)) for _ in range(count)]
-    (found,) = cmkit.iterate(Sequence("chimera", letters), genome_of(copies), cpu=0)
-    assert found.rounds[-1].hits > count / 2 and found.model.sequence_count == 1
-    assert "match only a part of the query" in caplog.text
-
-
-def test_identical_copies_of_an_element_get_that_warning_too(caplog):
-    query = Sequence("chimera", random_letters(100, 96))
-    (found,) = cmkit.iterate(query, genome_of([query.residues[:40]] * 8), local=False, cpu=0)
-    assert found.model.sequence_count == 1 and "match only a part of the query" in caplog.text
-
-
-def test_a_whole_relative_is_trained_on_among_many_copies_of_an_element():
-    rng, codes = np.random.default_rng(1), encode(random_letters(120, 96))
-    relative, *copies = (decode(np.where(rng.random(120) < 0.1, codes ^ 2, codes)) for _ in range(21))
-    targets = genome_of([relative, *(letters[:45] for letters in copies)])
-    (found,) = cmkit.iterate(Sequence("query", decode(codes)), targets, cpu=0)
-    assert found.rounds[-1].hits > 15 and found.model.sequence_count == 2
-
-
-@pytest.mark.parametrize(
-    "long, short, members, is_advised, whole",
-    [
-        ([9], [], 0, False, 1),
-        ([9], [0] * 20, 0, False, 0),
-        ([9], [0] * 20, 3, False, 1),
-        ([21], [0] * 20, 0, False, 1),
-        ([21], [0] * 20, 0, True, 0),
-        ([6] * 20, [], 0, False, 20),
-        ([6] * 20, [], 0, True, 0),
-        ([9] * 20, [], 0, True, 20),
-        ([], [], 0, False, 0),
-    ],
-)
-def test_what_the_rest_of_a_40_bit_hit_must_be_worth(long, short, members, is_advised, whole):
-    worths = np.array(long + short, dtype=float)
-    assert passing(np.full(len(worths), 40.0), worths, len(long), members, is_advised).sum() == whole
