@@ -1,14 +1,12 @@
-"""Four experiments on cmiterate, printed as tables.
+"""Three experiments on cmiterate, printed as tables.
 
     python scripts/families/iteration_experiments.py DATA families
-    python scripts/families/iteration_experiments.py DATA drift
     python scripts/families/iteration_experiments.py DATA parts
     python scripts/families/iteration_experiments.py DATA large --megabases 1000 [--copies 100000]
 
 `families` searches the rows of a seed with one of them, and `parts` with a query that holds one among random residues.
-`drift` searches real genomes with queries that hold something common. `large` times whole commands, on random targets
-that hold the rows of a seed and any number of near copies of the query; it needs nhmmer, and as much room in TMPDIR.
-DATA holds seeds/ and genomes/, as docs/data.md describes them.
+`large` times whole commands, on random targets that hold the rows of a seed and any number of near copies of the query;
+it needs nhmmer, and as much room in TMPDIR. DATA holds seeds/, as docs/data.md describes it.
 """
 
 import argparse
@@ -28,38 +26,33 @@ from training_experiments import print_heading, print_row
 import cmkit
 from cmkit.alphabet import Codes, decode
 from cmkit.building.columns import is_residue
+from cmkit.kernels.arrays import Indices
 from cmkit.structure import Pairs
 
 _DNA = np.frombuffer(b"ACGT", dtype=np.uint8)
 
 
-def drift(data: Path, draws: int) -> None:
-    """Each query is 100 random residues with something that the targets are full of, at either end or in the middle."""
-    rng = np.random.default_rng(1)
-    names = "yeast_chrI_II.fa.gz", "celegans_1pct.fa.gz"
-    targets = [sequence for name in names for sequence in cmkit.read_sequences(data / "genomes" / name)]
-    trna = cmkit.search(data / "models" / "RF00005.cm.gz", targets[:1])[0].residues
-    # An Alu element is two copies of the ends of the SRP RNA. The seed's rows stand for a genome's many elements.
-    srp = list(cmkit.read_sequences(data / "seeds" / "RF00017.sto"))
-    parts = {
-        "nothing": "",
-        "poly(A)": "A" * 40,
-        "(CAG)n": "CAG" * 20,
-        "the worm's telomere": "UUAGGC" * 10,
-        "half a tRNA": trna[32:],
-        "a tRNA": trna,
-        "the Alu domain of the SRP RNA": srp[0].residues[:90],
-    }
-    print_heading("the query holds", "hits, median", "queries that trained on any", "the most trained on")
-    for label, part in parts.items():
-        hits, members = [], []
-        for draw in range(draws):
-            letters, place = decode(rng.integers(4, size=100, dtype=np.uint8)), 50 * (draw % 3)
-            query = cmkit.Sequence("query", letters[:place] + part + letters[place:])
-            (found,) = cmkit.iterate(query, targets + srp[1:] * ("Alu" in label), alignments=False, cpu=1)
-            hits.append(found.rounds[-1].hits)
-            members.append(found.model.sequence_count - 1)
-        print_row(label, f"{np.median(hits):.0f}", f"{np.count_nonzero(members)} of {draws}", max(members))
+def tested_families(data: Path) -> list[tuple[int, Codes, Pairs]]:
+    """Short and deep ones, of those that the fitted networks leave out for testing. Each has a seed for its draws."""
+    return [
+        (seed, codes, pairs)
+        for seed, (_, codes, pairs) in enumerate(suitable_families(data / "seeds", is_tested=True))
+        if len(distinct(codes)) >= 15 and is_residue(codes).sum(axis=1).max() <= 150
+    ]
+
+
+def planted_in(spacers: list[str], genes: list[str]) -> tuple[cmkit.Sequence, Indices, Indices]:
+    """A genome with each gene between two spacers, and where the genes start and end."""
+    spaced = [spacer + gene for spacer, gene in zip(spacers, [*genes, ""], strict=True)]
+    ends = np.cumsum([*map(len, spaced[:-1])])
+    return cmkit.Sequence("genome", "".join(spaced)), ends - [*map(len, genes)], ends
+
+
+def found_and_false(hits: list[cmkit.Hit], starts: Indices, ends: Indices) -> tuple[float, int]:
+    """The share of the genes that is included, and the other included hits."""
+    spans = np.array([(hit.start, hit.end, hit.strand) for hit in hits if hit.included]).reshape(-1, 3)
+    is_on = (spans[:, :1] < ends) & (starts < spans[:, 1:2])
+    return is_on[spans[:, 2] > 0].any(axis=0).mean(), (~is_on.any(axis=1)).sum()
 
 
 def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabases: float) -> list[tuple[float, ...]]:
@@ -74,16 +67,13 @@ def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabase
     letters = decode(rng.integers(4, size=int(len(own) * flank_share), dtype=np.uint8))
     place = len(letters) * (seed % 3) // 2
     query = cmkit.Sequence("query", letters[:place] + own + letters[place:])
-    spaced = [decode(rng.integers(4, size=200, dtype=np.uint8)) + row for row in others]
-    genome, ends = cmkit.Sequence("genome", "".join(spaced) + "ACGU"), np.cumsum([*map(len, spaced)])
-    starts = ends - [*map(len, others)]
+    spacers = [decode(rng.integers(4, size=200, dtype=np.uint8)) for _ in others]
+    genome, starts, ends = planted_in([*spacers, "ACGU"], others)
     trusted = {(left, right) for _, left, right in residue_pairs(trusted_alignment(rows[:1], pairs))}
     figures: list[tuple[float, ...]] = []
     for rounds in (1, 15):
         (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=megabases, cpu=0)
-        spans = np.array([(hit.start, hit.end, hit.strand) for hit in found.hits if hit.included]).reshape(-1, 3)
-        is_on = (spans[:, :1] < ends) & (starts < spans[:, 1:2])
-        share, false = is_on[spans[:, 2] > 0].any(axis=0).mean(), (~is_on.any(axis=1)).sum()
+        share, false = found_and_false(found.hits, starts, ends)
         made = {(left - place, right - place) for row, left, right in residue_pairs(found.alignment) if not row}
         inside = {pair for pair in made if any(0 < residue <= len(own) for residue in pair)}
         figures.append((share, false, found.model.sequence_count > 1, pair_f(trusted, inside)))
@@ -91,12 +81,7 @@ def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabase
 
 
 def families(data: Path, flank_share: float, megabases: float) -> None:
-    """Of those that the fitted networks leave out for testing."""
-    jobs = [
-        (seed, codes, pairs, flank_share, megabases)
-        for seed, (_, codes, pairs) in enumerate(suitable_families(data / "seeds", is_tested=True))
-        if len(distinct(codes)) >= 15 and is_residue(codes).sum(axis=1).max() <= 150
-    ]
+    jobs = [(*family, flank_share, megabases) for family in tested_families(data)]
     with Pool() as pool:
         figures = np.array(pool.starmap(outcomes, jobs, 1))
     print_heading("rounds", "relatives found", "queries with under half", "false hits", "queries that trained", "F")
@@ -153,16 +138,13 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("experiment", choices=("families", "parts", "drift", "large"))
-    parser.add_argument("--draws", type=int, default=9)
+    parser.add_argument("experiment", choices=("families", "parts", "large"))
     parser.add_argument("--family", default="RF00167")
     parser.add_argument("--megabases", type=int, default=1000)
     parser.add_argument("--copies", type=int, default=0)
     parser.add_argument("--cpu", type=int, default=2)
     arguments = parser.parse_args()
-    if arguments.experiment == "drift":
-        drift(arguments.data, arguments.draws)
-    elif arguments.experiment == "families":
+    if arguments.experiment == "families":
         families(arguments.data, flank_share=0, megabases=10_000)
     elif arguments.experiment == "parts":
         families(arguments.data, flank_share=1.5, megabases=10)
