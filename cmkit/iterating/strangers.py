@@ -36,10 +36,12 @@ _STARTS, _SHUFFLES = np.arange(5) / 8, 4
 _OWN_SHARE = 0.3
 #: The query proves to be one if it is also worth this much beyond its best half.
 _PROVING_BITS = 10.0
-#: It is a stranger to them if it is worth less than the first, and has less than the second share of their score.
-_LEAST_BITS, _LEAST_SHARE = 5.0, 0.6
-#: Newcomers that are themselves worth less than this share only a core, and the query need share no more.
-_ALIKE_BITS = 15.0
+#: If it is worth less than this, it shares only a part with them.
+_LEAST_BITS = 5.0
+#: That is enough if it has this share of their score, or if they are themselves worth less than the second number.
+_LEAST_SHARE, _ALIKE_BITS = 0.6, 15.0
+#: It never is if they have less than this share of its length.
+_SHORT_SHARE = 2 / 3
 #: A model claims what it scores this much higher than the query.
 _MARGIN_BITS = 10.0
 #: Newcomers whose model claims this share of the proven members are their relatives, however remote from the query.
@@ -69,17 +71,23 @@ def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
         return draft, None
     new, model, usual = _majority(evenly(new, _SAMPLE), cpu)
     scores = _scores(model, rows, cpu)
-    bits, worth = float(scores.max()), _worth(model, rows[scores.argmax()], cpu)
-    strangers = Strangers(model, max(bits + _MARGIN_BITS, SURE_BITS))
+    query, bits = rows[scores.argmax()], float(scores.max())
+    worth, strangers = _worth(model, query, cpu), Strangers(model, max(bits + _MARGIN_BITS, SURE_BITS))
     if (worth >= _PROVING_BITS and bits >= _OWN_SHARE * usual) or (
         proven and strangers.claims(evenly(proven, _SAMPLE), cpu).mean() >= _RELATED_SHARE
     ):
         return replace(draft, members=[own._replace(is_proven=True) for own in draft.members]), None
-    if worth >= _LEAST_BITS or bits >= _LEAST_SHARE * usual or usual < strangers.least_bits:
+    if worth >= _LEAST_BITS:
         return draft, None
-    if np.median([_worth(model, own, cpu) for own in evenly(new, _FEW)]) < _ALIKE_BITS:
+    if np.median(list(map(len, new))) >= _SHORT_SHARE * len(query) and (
+        bits >= _LEAST_SHARE * usual or np.median([_worth(model, own, cpu) for own in evenly(new, _FEW)]) < _ALIKE_BITS
+    ):
         return draft, None
-    claimed = np.flatnonzero(strangers.claims([own.sequence.codes for own in draft.members], cpu)).tolist()
+    is_short = (draft.family.codes[len(draft.query.ends) :] < GAP).sum(axis=1) < _SHORT_SHARE * len(query)
+    scores = _scores(model, [own.sequence.codes for own in draft.members], cpu)
+    claimed = np.flatnonzero(scores >= np.where(is_short, SURE_BITS, strangers.least_bits)).tolist()
+    if 2 * len(claimed) < len(new):
+        return draft, None
     logger.warning(
         "%s: %d hits leave the model, since they are like each other but not like the whole query. They may be copies "
         "of a repeat. If the query holds a part of it, they are still reported; to follow them, search with that part.",

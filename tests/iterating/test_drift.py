@@ -99,6 +99,12 @@ def test_copies_that_share_only_a_part_with_the_query_leave_the_model(place, cap
     assert strangers.claims(list(map(encode, further)), 0).tolist() == [True, False]
 
 
+def test_members_that_are_no_more_than_a_part_of_the_query_leave_the_model():
+    query = random_letters(130, 96)
+    draft, strangers = vetted(draft_of(query, copies_of(encode(query[:48]), 20, 0.12, 1)), 0)
+    assert not draft.members and not strangers.claims([encode(query)], 0)
+
+
 @pytest.mark.parametrize("flank", [0, 30])
 def test_a_true_family_is_proven_or_left_alone(trnas, flank):
     draft, strangers = vetted(draft_of(random_letters(flank, 96) + trnas[0], trnas[1:21]), 0)
