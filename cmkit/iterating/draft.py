@@ -1,7 +1,7 @@
 """The family as it is known so far: the query's rows, and the members that are aligned to them."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -36,13 +36,6 @@ FLANK, _FLANK_LOOP = 10, 0.97
 _ALIGNING = BuildSettings(prior="mixture-only")
 #: Inclusion in a large search takes many bits, so the models are sharper than cmbuild's.
 _SEARCHING = BuildSettings(calibrate=False, entropy_bits=0.7, least_effective=1.5)
-
-_Item = TypeVar("_Item")
-
-
-def evenly(items: list[_Item], most: int) -> list[_Item]:
-    """A sample that reaches from the first to the last."""
-    return [items[at] for at in np.linspace(0, len(items) - 1, min(len(items), most), dtype=np.int64)]
 
 
 class Member(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from cmkit.alphabet import Codes
 from cmkit.building.columns import is_residue
 from cmkit.building.weights import position_weights
-from cmkit.iterating.draft import MOVERS, Draft, evenly
+from cmkit.iterating.draft import MOVERS, Draft
 from cmkit.kernels.arrays import Indices
 from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons
@@ -18,6 +18,7 @@ from cmkit.training.merging import AllMatches
 from cmkit.training.own_folds import Homologs, own_pairings
 from cmkit.training.progressive import align_by_matches
 from cmkit.training.refolding import MOST_COLUMNS, best_pairs, by_row, filled_pairs, weighed_table
+from cmkit.training.samples import evenly
 
 #: How many relatives advise the query.
 ADVISERS = 11

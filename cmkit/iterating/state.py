@@ -6,13 +6,14 @@ from itertools import compress
 
 from cmkit.alphabet import Codes
 from cmkit.iterating import recruiting
-from cmkit.iterating.draft import FLANK, Draft, Member, evenly
+from cmkit.iterating.draft import FLANK, Draft, Member
 from cmkit.iterating.folding import ADVISERS
 from cmkit.iterating.pool import MOST_SITES, Least
 from cmkit.iterating.sites import Places, Site
 from cmkit.iterating.strangers import Strangers
 from cmkit.iterating.wholeness import by_extent, whole_hits
 from cmkit.searching.hits import Hit, Result
+from cmkit.training.samples import evenly
 
 
 @dataclass(frozen=True, slots=True)

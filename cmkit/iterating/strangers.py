@@ -17,13 +17,14 @@ import numpy as np
 from cmkit.alphabet import GAP, Codes
 from cmkit.building.columns import Mask
 from cmkit.dp.tables import Tables
-from cmkit.iterating.draft import Draft, evenly
+from cmkit.iterating.draft import Draft
 from cmkit.iterating.wholeness import SURE_BITS, best_hit_bits
 from cmkit.kernels.arrays import Floats
 from cmkit.log import logger
 from cmkit.model.cm import Parameters
 from cmkit.parallel import ordered_map
 from cmkit.training.aligners import WHOLE
+from cmkit.training.samples import evenly
 from cmkit.training.start import rough_model
 
 #: Fewer newcomers make too poor a model. So does a small subfamily, so beside proven members only a crowd is judged.

@@ -17,6 +17,7 @@ from cmkit.kernels.folding.nussinov import best_pairing
 from cmkit.structure import Pairs, pairs_of
 from cmkit.training.lone_folds import lone_table
 from cmkit.training.network import fitted_network, place_features, probability_features, surroundings
+from cmkit.training.samples import evenly
 
 #: Folding single rows takes cubic time, so an alignment with more consensus columns is left to `infer_structure`.
 MOST_COLUMNS = 400
@@ -38,7 +39,7 @@ def _mean_fold(codes: Codes, weights: Floats, columns: Indices, count: int, gram
     held = is_residue(codes)
     lengths = held.sum(axis=1)
     rows = np.flatnonzero((weights > 0) & (lengths > 0) & (lengths <= 2 * len(columns)))
-    rows = rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.int64)]
+    rows = rows[evenly(range(len(rows)), count)]
     mean = np.zeros((len(columns), len(columns)))
     for row in rows:
         filled = held[row, columns]

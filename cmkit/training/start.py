@@ -19,6 +19,7 @@ from cmkit.training.aligners import WHOLE
 from cmkit.training.consensus import Comparisons, Opinions
 from cmkit.training.loop import BLURRED, Loop, Scored
 from cmkit.training.progressive import align_sequences
+from cmkit.training.samples import evenly
 
 #: The fewest and the most sequences, and between those the residues, of the search and of a start's first alignment.
 _SEARCHED, _ALIGNED = (20, 120, 20_000), (6, 32, 5_000)
@@ -69,7 +70,7 @@ def rough_model(wholes: list[Codes], cpu: int | None) -> Parameters:
     sequences = [Sequence(str(row), codes) for row, codes in enumerate(wholes)]
     count, length = len(wholes), float(np.median(list(map(len, wholes))))
     loop = Loop(sequences, np.ones(count), replace(BLURRED, cpu=cpu), [WHOLE] * count, viterbi=True, most_iterations=0)
-    rows = np.linspace(0, count - 1, min(count, _how_many(length, *_ROUGH)), dtype=np.int64).tolist()
+    rows = evenly(range(count), _how_many(length, *_ROUGH))
     loop, alignment = adopt(loop, _first_model(loop, rows, Comparisons(loop.codes, cpu) if length <= _LONG else None))
     return loop.fit(loop.prepare(alignment))
 
