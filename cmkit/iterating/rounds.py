@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 
 from cmkit.filters.digest import Digest
 from cmkit.iterating import recruiting
+from cmkit.iterating.cautions import warn_of_result
 from cmkit.iterating.draft import Member
 from cmkit.iterating.folding import advised, lacks_members, reconsidered
 from cmkit.iterating.pool import MOST_SITES, Least, Pooling
@@ -36,8 +37,6 @@ _SCOUTING_SHARE = 0.2
 _LATE_SHARE = 0.2
 #: A query that ends with few members gets another round if this many hits can advise its fold.
 _LEAST_ADVISERS = 3
-#: A warning says if the last pass includes fewer hits than an earlier one, by this share and by more than one.
-_LOST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -90,6 +89,7 @@ class Rounds:
             if not strangers:
                 return replace(state, draft=draft)
             state = replace(state, draft=draft, strangers=(*state.strangers, strangers), fallback=None)
+            state = replace(state, drifted_rounds=len(state.rounds))
 
     def _after_full_pass(self, state: State, model: Model, is_last: bool) -> State:
         settings, model = self.settings, self._pooling.for_full_pass(state.draft, model)
@@ -139,23 +139,8 @@ class Rounds:
         return replace(state, draft=draft, is_spent=False, fallback=fallback)
 
     def _ended(self, state: State) -> State:
-        assert state.result
-        included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
-        recruiting.warn_of_parts(state.draft, included, state.settled, state.refused, self._cut_out, self.settings.cpu)
-        recruiting.warn_of_misfit(state.draft, included)
-        if not state.strangers:
-            warn_of_losses(state.draft.query.name, state.rounds)
+        warn_of_result(state, self._cut_out, self.settings.cpu)
         return state
-
-
-def warn_of_losses(name: str, rounds: tuple[Round, ...]) -> None:
-    """The outputs are the last round's, so they do not show what another has included."""
-    most, number = max((own.hits, number) for number, own in enumerate(rounds, 1) if own.is_full)
-    if most - rounds[-1].hits > max(_LOST_SHARE * most, 1):
-        logger.warning(
-            "%s: round %d included %d hits, and the last only %d. A looser --incE may keep the others.",
-            *(name, number, most, rounds[-1].hits),
-        )
 
 
 def _counted(state: State, model: Model, hits: int, new: int, is_full: bool) -> State:

@@ -43,8 +43,9 @@ class State:
     #: What was not found whole, and the residues of some of it, which have a say in the query's fold.
     refused: Places = field(default_factory=Places)
     advisers: list[Codes] = field(default_factory=list)
-    #: The other families that have been trained on, and may not be again.
+    #: The other families that have been trained on, and may not be again; and the rounds before the last of them left.
     strangers: tuple[Strangers, ...] = ()
+    drifted_rounds: int = 0
     #: Whether the draft has had a full pass that found nothing to train on.
     is_spent: bool = False
     #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.

@@ -12,12 +12,14 @@ from cmkit import Alignment, InputError, Sequence
 from cmkit.alphabet import decode, encode, reverse_complement
 from cmkit.api.inputs import as_sequences
 from cmkit.api.iterate import Iterating
-from cmkit.iterating import pool, rounds
+from cmkit.iterating import pool
+from cmkit.iterating.cautions import warn_of_losses
 from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.repeats import simple_repeats
+from cmkit.iterating.rounds import Rounds
 from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Places, one_for_each_place
-from cmkit.iterating.state import Round
+from cmkit.iterating.state import Round, State
 from cmkit.iterating.thinning import diverse
 from cmkit.structure import pairs_among, pairs_of, parse_structure
 from cmkit.training.aligners import WHOLE
@@ -97,12 +99,21 @@ def test_a_full_pass_takes_a_sharper_model_only_to_keep_its_members(trnas, misse
 
 
 @pytest.mark.parametrize(
-    "hits, warning",
-    [((6, 50, 41), "round 2 included 50 hits, and the last only 41"), ((6, 50, 48), ""), ((3, 2), ""), ((0,), "")],
+    "hits, drifted_rounds, warning",
+    [
+        ((6, 50, 41), 0, "round 2 included 50 hits, and the last only 41"),
+        ((6, 50, 48), 0, ""),
+        ((3, 2), 0, ""),
+        ((0,), 0, ""),
+        ((6, 900, 50, 48), 2, ""),
+        ((6, 900, 50, 41), 2, "round 3 included 50 hits, and the last only 41"),
+    ],
 )
-def test_a_last_round_that_has_lost_hits_says_so(hits, warning, caplog):
+def test_a_last_round_that_has_lost_hits_says_so(trnas, hits, drifted_rounds, warning, caplog):
     *earlier, last = (Round(count, 0, 70, 20, is_full=True) for count in hits)
-    rounds.warn_of_losses("query", (*earlier, Round(99, 0, 70, 20, is_full=False), last))
+    (query,) = Iterating(Sequence("query", trnas[0]), IterateSettings()).queries
+    rounds = *earlier, Round(99, 0, 70, 20, is_full=False), last
+    warn_of_losses(State(Draft.of(query), rounds, drifted_rounds=drifted_rounds))
     assert warning in caplog.text and bool(caplog.text) == bool(warning)
 
 
@@ -194,7 +205,7 @@ def test_a_query_that_its_family_has_left_behind_is_named(trusted, trnas, caplog
 
 def test_a_killed_run_goes_on_to_the_same_result(trnas, tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "cmkit")
-    query, genome, after = Sequence("query", trnas[0]), genome_of(trnas[1:14]), rounds.Rounds.after
+    query, genome, after = Sequence("query", trnas[0]), genome_of(trnas[1:14]), Rounds.after
     (whole,) = cmkit.iterate(query, genome, **LARGE)
 
     def killed_in_round_two(self, state):
@@ -203,7 +214,7 @@ def test_a_killed_run_goes_on_to_the_same_result(trnas, tmp_path, monkeypatch, c
         return after(self, state)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(rounds.Rounds, "after", killed_in_round_two)
+        patch.setattr(Rounds, "after", killed_in_round_two)
         cmkit.iterate(query, genome, checkpoint=tmp_path, **LARGE)
     for done in (1, len(whole.rounds)):
         (resumed,) = cmkit.iterate(query, genome, checkpoint=tmp_path, **LARGE | {"cpu": 2})
