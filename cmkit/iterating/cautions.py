@@ -67,6 +67,7 @@ def warn_of_losses(state: State) -> None:
     most, number = max(own for own in passes if own[1] > state.drifted_rounds)
     if most - last > max(_LOST_SHARE * most, 1):
         logger.warning(
-            "%s: round %d included %d hits, and the last only %d. A looser --incE may keep the others.",
+            "%s: round %d included %d hits, and the last only %d. The others may have matched only a part of the "
+            "query; if not, a looser --incE may keep them.",
             *(state.draft.query.name, number, most, last),
         )
