@@ -1,10 +1,12 @@
-"""Three experiments on cmiterate, printed as tables.
+"""Four experiments on cmiterate, printed as tables.
 
     python scripts/families/iteration_experiments.py DATA families
     python scripts/families/iteration_experiments.py DATA parts
+    python scripts/families/iteration_experiments.py DATA remote
     python scripts/families/iteration_experiments.py DATA large --megabases 1000 [--copies 100000]
 
 `families` searches the rows of a seed with one of them, and `parts` with a query that holds one among random residues.
+`remote` leaves out the rows that are near to the query.
 `large` times whole commands, on random targets that hold the rows of a seed and any number of near copies of the query;
 it needs nhmmer, and as much room in TMPDIR. DATA holds seeds/, as docs/data.md describes it.
 """
@@ -17,6 +19,7 @@ import tempfile
 import time
 from multiprocessing import Pool
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from accuracy import pair_f, residue_pairs
@@ -26,10 +29,29 @@ from training_experiments import print_heading, print_row
 import cmkit
 from cmkit.alphabet import Codes, decode
 from cmkit.building.columns import is_residue
+from cmkit.building.weights import identities
 from cmkit.kernels.arrays import Indices
 from cmkit.structure import Pairs
 
 _DNA = np.frombuffer(b"ACGT", dtype=np.uint8)
+FEWEST_RELATIVES = 10
+
+
+class Design(NamedTuple):
+    #: The size that the search is told of.
+    megabases: float = 10_000
+    #: The random residues around the query, as a share of its length, and between two relatives.
+    flank_share: float = 0
+    spacing: int = 200
+    #: Of a relative with the query.
+    most_identity: float = 1
+
+
+DESIGNS = {
+    "families": Design(),
+    "parts": Design(megabases=10, flank_share=1.5),
+    "remote": Design(spacing=20_000, most_identity=0.7),
+}
 
 
 def tested_families(data: Path) -> list[tuple[int, Codes, Pairs]]:
@@ -55,24 +77,27 @@ def found_and_false(hits: list[cmkit.Hit], starts: Indices, ends: Indices) -> tu
     return is_on[spans[:, 2] > 0].any(axis=0).mean(), (~is_on.any(axis=1)).sum()
 
 
-def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabases: float) -> list[tuple[float, ...]]:
-    """Search for up to 59 rows with another, in flanks of this share of its length. After one round and at the end:
+def outcomes(seed: int, codes: Codes, pairs: Pairs, design: Design) -> list[tuple[float, ...]]:
+    """Search for up to 59 rows with another, unless too few are remote enough. After one round and at the end:
 
     the share of the rows that is included, the other included hits, whether any hit was trained on, and the F of the
     pairs that the query's row is in.
     """
     rng = np.random.default_rng(seed)
     rows = rng.permutation(distinct(codes))[:60]
+    rows = rows[[0, *np.flatnonzero(identities(rows)[0, 1:] <= design.most_identity) + 1]]
+    if len(rows) <= FEWEST_RELATIVES:
+        return []
     own, *others = (decode(row[is_residue(row)]) for row in rows)
-    letters = decode(rng.integers(4, size=int(len(own) * flank_share), dtype=np.uint8))
+    letters = decode(rng.integers(4, size=int(len(own) * design.flank_share), dtype=np.uint8))
     place = len(letters) * (seed % 3) // 2
     query = cmkit.Sequence("query", letters[:place] + own + letters[place:])
-    spacers = [decode(rng.integers(4, size=200, dtype=np.uint8)) for _ in others]
+    spacers = [decode(rng.integers(4, size=design.spacing, dtype=np.uint8)) for _ in others]
     genome, starts, ends = planted_in([*spacers, "ACGU"], others)
     trusted = {(left, right) for _, left, right in residue_pairs(trusted_alignment(rows[:1], pairs))}
     figures: list[tuple[float, ...]] = []
     for rounds in (1, 15):
-        (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=megabases, cpu=0)
+        (found,) = cmkit.iterate(query, genome, rounds=rounds, search_space_mb=design.megabases, cpu=0)
         share, false = found_and_false(found.hits, starts, ends)
         made = {(left - place, right - place) for row, left, right in residue_pairs(found.alignment) if not row}
         inside = {pair for pair in made if any(0 < residue <= len(own) for residue in pair)}
@@ -80,10 +105,10 @@ def outcomes(seed: int, codes: Codes, pairs: Pairs, flank_share: float, megabase
     return figures
 
 
-def families(data: Path, flank_share: float, megabases: float) -> None:
-    jobs = [(*family, flank_share, megabases) for family in tested_families(data)]
+def families(data: Path, design: Design) -> None:
+    jobs = [(*family, design) for family in tested_families(data)]
     with Pool() as pool:
-        figures = np.array(pool.starmap(outcomes, jobs, 1))
+        figures = np.array(list(filter(None, pool.starmap(outcomes, jobs, 1))))
     print_heading("rounds", "relatives found", "queries with under half", "false hits", "queries that trained", "F")
     for label, (shares, false, trained, f) in zip(("one", "all"), figures.transpose(1, 2, 0), strict=True):
         counts = (f"{count:.0f}" for count in ((shares < 0.5).sum(), false.sum()))
@@ -138,16 +163,14 @@ def large(data: Path, family: str, megabases: int, copies: int, cpu: int) -> Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("experiment", choices=("families", "parts", "large"))
+    parser.add_argument("experiment", choices=(*DESIGNS, "large"))
     parser.add_argument("--family", default="RF00167")
     parser.add_argument("--megabases", type=int, default=1000)
     parser.add_argument("--copies", type=int, default=0)
     parser.add_argument("--cpu", type=int, default=2)
     arguments = parser.parse_args()
-    if arguments.experiment == "families":
-        families(arguments.data, flank_share=0, megabases=10_000)
-    elif arguments.experiment == "parts":
-        families(arguments.data, flank_share=1.5, megabases=10)
+    if arguments.experiment in DESIGNS:
+        families(arguments.data, DESIGNS[arguments.experiment])
     else:
         large(arguments.data, arguments.family, arguments.megabases, arguments.copies, arguments.cpu)
 
