@@ -42,6 +42,10 @@ class Least(NamedTuple):
     trial: float
     pool: float
 
+    def is_tried(self, hit: Hit) -> bool:
+        """Whether it is good for a trial at least."""
+        return hit.included or hit.score_bits >= self.trial
+
     def is_started_by(self, hits: Iterable[Hit]) -> bool:
         return any(hit.included or hit.score_bits >= self.start for hit in hits)
 

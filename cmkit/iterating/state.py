@@ -9,7 +9,7 @@ from cmkit.iterating import recruiting
 from cmkit.iterating.draft import FLANK, Draft, Member
 from cmkit.iterating.folding import ADVISERS
 from cmkit.iterating.pool import MOST_SITES, Least
-from cmkit.iterating.sites import Places, Site
+from cmkit.iterating.sites import Places, Site, one_for_each_place
 from cmkit.iterating.strangers import Strangers
 from cmkit.iterating.wholeness import by_extent, whole_hits
 from cmkit.searching.hits import Hit, Result
@@ -50,6 +50,8 @@ class State:
     is_spent: bool = False
     #: How the run ends if no member has been gained, since a full pass that found only hits to put on trial.
     fallback: "State | None" = None
+    #: How the run ends if the refused hits that it is following do not prove to be of the query's family.
+    before_detour: "State | None" = None
     #: Of the last round, once it is done.
     result: Result | None = None
 
@@ -73,7 +75,7 @@ def admit(
     for strangers in state.strangers:
         is_claimed = strangers.claims([sites[hit].around(hit, FLANK).codes for hit in judged], cpu)
         judged = list(compress(judged, ~is_claimed))
-    whole = whole_hits(state.draft, {hit: sites[hit] for hit in judged}, cpu)
+    whole = judged if state.before_detour else whole_hits(state.draft, {hit: sites[hit] for hit in judged}, cpu)
     whole = whole if state.draft.members or least.is_started_by(whole) else []
     settled = state.settled.with_(whole + others if 2 * len(whole) > len(chosen) else whole)
     fresh = settled.outside(by_extent(state.draft, chosen)[1] + near)
@@ -83,3 +85,8 @@ def admit(
     advisers = max([sites[hit].around(hit, 0).codes for hit in evenly(refused, ADVISERS)], state.advisers, key=len)
     after = replace(state, pool=pool[:MOST_SITES], included=included, settled=settled)
     return replace(after, refused=state.refused.with_(refused), advisers=advisers), recruits
+
+
+def admit_pooled(state: State, sites: dict[Hit, Site], least: Least, cpu: int | None) -> tuple[State, list[Member]]:
+    """As `admit`, for hits whose sites are at hand."""
+    return admit(state, one_for_each_place(list(sites)), [], lambda some: [sites[hit] for hit in some], least, cpu)

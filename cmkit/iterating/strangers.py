@@ -31,8 +31,8 @@ from cmkit.training.start import rough_model
 _FEWEST, _CROWD = 8, 50
 #: How many sequences stand for more, and how many of those are shuffled.
 _SAMPLE, _FEW = 40, 7
-#: Where the halves of a sequence start, as shares of it. Any stretch of three eighths lies within one.
-_STARTS, _SHUFFLES = np.arange(5) / 8, 4
+#: Where the halves of a sequence start, as shares of it, and the steps by which the best of them is then moved.
+_STARTS, _STEPS, _SHUFFLES = np.arange(5) / 8, (1 / 16, 1 / 32), 4
 #: A sequence that is one of the newcomers has at least this share of their median score.
 _OWN_SHARE = 0.3
 #: The query proves to be one if it is also worth this much beyond its best half.
@@ -60,34 +60,69 @@ class Strangers(NamedTuple):
 
 
 def is_crowded(draft: Draft) -> bool:
-    """Whether its newcomers are too many to wait for the next full pass."""
+    """Whether its newcomers are too many to be judged only when the rounds end."""
     return len(_wholes(draft, is_proven=False)) >= _CROWD
+
+
+class _Newcomers(NamedTuple):
+    """A sample of the members that are not yet proven, and how their own model sees the query."""
+
+    sequences: list[Codes]
+    model: Parameters
+    #: Their median score.
+    usual_bits: float
+    #: The query's best row, its score, and how much of that lies beyond its best half.
+    query: Codes
+    bits: float
+    worth: float
+
+    @property
+    def include_query(self) -> bool:
+        return self.worth >= _PROVING_BITS and self.bits >= _OWN_SHARE * self.usual_bits
+
+    def may_include_query(self, cpu: int | None) -> bool:
+        if self.worth >= _LEAST_BITS:
+            return True
+        is_long = np.median(list(map(len, self.sequences))) >= _SHORT_SHARE * len(self.query)
+        return bool(is_long) and (self.bits >= _LEAST_SHARE * self.usual_bits or not self.are_alike_throughout(cpu))
+
+    def are_alike_throughout(self, cpu: int | None) -> bool:
+        return bool(np.median([_worth(self.model, own, cpu) for own in evenly(self.sequences, _FEW)]) >= _ALIKE_BITS)
+
+
+def _newcomers(draft: Draft, fewest: int, cpu: int | None) -> _Newcomers | None:
+    new, rows = _wholes(draft, is_proven=False), evenly(_bases(draft.family.codes[: len(draft.query.ends)]), _SAMPLE)
+    if len(new) < fewest or not rows:
+        return None
+    new, model, usual_bits = _majority(evenly(new, _SAMPLE), cpu)
+    scores = _scores(model, rows, cpu)
+    query = rows[scores.argmax()]
+    return _Newcomers(new, model, usual_bits, query, float(scores.max()), _worth(model, query, cpu))
+
+
+def proven(draft: Draft, cpu: int | None) -> Draft | None:
+    """The draft, if its newcomers leave no doubt that they are the query's family.
+
+    Unrelated residues around an element were cut where they suit the query, and that alone may be worth a proof.
+    """
+    new = _newcomers(draft, _FEWEST, cpu)
+    return _all_proven(draft) if new and new.include_query and new.are_alike_throughout(cpu) else None
 
 
 def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
     """The draft with its newcomers proven, or left in doubt; or else without them, and their family."""
-    new, proven = _wholes(draft, is_proven=False), _wholes(draft, is_proven=True)
-    rows = evenly(_bases(draft.family.codes[: len(draft.query.ends)]), _SAMPLE)
-    if len(new) < (_CROWD if proven else _FEWEST) or not rows:
+    old = _wholes(draft, is_proven=True)
+    if not (new := _newcomers(draft, _CROWD if old else _FEWEST, cpu)):
         return draft, None
-    new, model, usual = _majority(evenly(new, _SAMPLE), cpu)
-    scores = _scores(model, rows, cpu)
-    query, bits = rows[scores.argmax()], float(scores.max())
-    worth, strangers = _worth(model, query, cpu), Strangers(model, max(bits + _MARGIN_BITS, SURE_BITS))
-    if (worth >= _PROVING_BITS and bits >= _OWN_SHARE * usual) or (
-        proven and strangers.claims(evenly(proven, _SAMPLE), cpu).mean() >= _RELATED_SHARE
-    ):
-        return replace(draft, members=[own._replace(is_proven=True) for own in draft.members]), None
-    if worth >= _LEAST_BITS:
+    strangers = Strangers(new.model, max(new.bits + _MARGIN_BITS, SURE_BITS))
+    if new.include_query or (old and strangers.claims(evenly(old, _SAMPLE), cpu).mean() >= _RELATED_SHARE):
+        return _all_proven(draft), None
+    if new.may_include_query(cpu):
         return draft, None
-    if np.median(list(map(len, new))) >= _SHORT_SHARE * len(query) and (
-        bits >= _LEAST_SHARE * usual or np.median([_worth(model, own, cpu) for own in evenly(new, _FEW)]) < _ALIKE_BITS
-    ):
-        return draft, None
-    is_short = (draft.family.codes[len(draft.query.ends) :] < GAP).sum(axis=1) < _SHORT_SHARE * len(query)
-    scores = _scores(model, [own.sequence.codes for own in draft.members], cpu)
+    is_short = (draft.family.codes[len(draft.query.ends) :] < GAP).sum(axis=1) < _SHORT_SHARE * len(new.query)
+    scores = _scores(new.model, [own.sequence.codes for own in draft.members], cpu)
     claimed = np.flatnonzero(scores >= np.where(is_short, SURE_BITS, strangers.least_bits)).tolist()
-    if 2 * len(claimed) < len(new):
+    if 2 * len(claimed) < len(new.sequences):
         return draft, None
     logger.warning(
         "%s: %d hits leave the model, since they are like each other but not like the whole query. They may be copies "
@@ -96,6 +131,10 @@ def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
     )
     draft = draft.without(claimed)
     return draft.trained_on(draft.members, cpu) if draft.members else draft, strangers
+
+
+def _all_proven(draft: Draft) -> Draft:
+    return replace(draft, members=[own._replace(is_proven=True) for own in draft.members])
 
 
 def _wholes(draft: Draft, is_proven: bool) -> list[Codes]:
@@ -124,8 +163,16 @@ def _scores(model: Parameters, sequences: list[Codes], cpu: int | None) -> Float
 
 def _worth(model: Parameters, codes: Codes, cpu: int | None) -> float:
     """The bits that a sequence loses on average if all but its best half is shuffled."""
-    rng, starts = np.random.default_rng(1), np.repeat(_STARTS * len(codes), _SHUFFLES).astype(int)
-    parts = (np.split(codes, (start, start + (len(codes) + 1) // 2)) for start in starts)
-    shuffled = [np.concatenate((rng.permutation(left), half, rng.permutation(right))) for left, half, right in parts]
-    scores = _scores(model, [codes, *shuffled], cpu)
-    return float(scores[0] - scores[1:].reshape(-1, _SHUFFLES).mean(axis=1).max())
+    rng, half = np.random.default_rng(1), (len(codes) + 1) // 2
+
+    def kept_bits(shares: list[float]) -> dict[float, float]:
+        starts = np.repeat(np.array(shares) * len(codes), _SHUFFLES).astype(int)
+        parts = (np.split(codes, (start, start + half)) for start in starts)
+        shuffled = [np.concatenate((rng.permutation(left), own, rng.permutation(right))) for left, own, right in parts]
+        return dict(zip(shares, _scores(model, shuffled, cpu).reshape(-1, _SHUFFLES).mean(axis=1), strict=True))
+
+    kept = kept_bits(_STARTS.tolist())
+    for step in _STEPS:
+        best = max(kept, key=kept.__getitem__)
+        kept |= kept_bits([share for share in (best - step, best + step) if 0 < share < 0.5])
+    return float(_scores(model, [codes], cpu)[0] - max(kept.values()))

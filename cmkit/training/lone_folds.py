@@ -10,6 +10,7 @@ from cmkit.kernels.arrays import Floats
 from cmkit.scfg import folding
 from cmkit.scfg.builtin import builtin_grammar
 from cmkit.scfg.compiling import Compiled, compile_grammar
+from cmkit.structure import Pairs, pairs_of
 
 #: This many tables are remembered, of sequences up to this long: 50 MB at most, and 3 MB at a length of 100.
 _REMEMBERED, _LONGEST = 192, 400
@@ -30,6 +31,10 @@ def lone_table(codes: Codes, grammar: str | None = None) -> np.ndarray:
     table = np.zeros((len(codes), len(codes)), dtype=np.float32)
     table.put(*_remembered(codes.tobytes(), grammar))
     return table
+
+
+def sampled_folds(codes: Codes, grammar: str, count: int, rng: np.random.Generator) -> list[Pairs]:
+    return list(map(pairs_of, folding.sample_structures(codes, count, rng, _compiled(grammar))))
 
 
 @lru_cache(maxsize=_REMEMBERED)

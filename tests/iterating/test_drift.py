@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from spaced_genes import genome_of, random_letters
+from spaced_genes import copies_of, genome_of, random_letters
 
 import cmkit
 from cmkit import Sequence
@@ -75,11 +75,6 @@ def test_what_the_rest_of_a_40_bit_hit_must_be_worth(long, short, members, is_ad
     assert passing(np.full(len(worths), 40.0), worths, len(long), members, is_advised).sum() == whole
 
 
-def copies_of(codes, count, changed, seed):
-    rng, shape = np.random.default_rng(seed), (count, len(codes))
-    return list(map(decode, codes ^ rng.integers(1, 4, shape, dtype=np.uint8) * (rng.random(shape) < changed)))
-
-
 def draft_of(letters, members):
     (query,) = Iterating(Sequence("query", letters), IterateSettings()).queries
     return Draft.of(query).trained_on(as_members(members), 0)
@@ -89,10 +84,10 @@ def as_members(members):
     return [Member(Sequence("member", own), WHOLE) for own in members]
 
 
-@pytest.mark.parametrize("place", [0, 45, 90])
-def test_copies_that_share_only_a_part_with_the_query_leave_the_model(place, caplog):
+@pytest.mark.parametrize("place, size", [(0, 35), (45, 35), (90, 35), (10, 57)])
+def test_copies_that_share_only_a_part_with_the_query_leave_the_model(place, size, caplog):
     repeat, letters = random_letters(125, 96), random_letters(125, 97)
-    query = letters[:place] + repeat[place : place + 35] + letters[place + 35 :]
+    query = letters[:place] + repeat[place : place + size] + letters[place + size :]
     draft, strangers = vetted(draft_of(query, copies_of(encode(repeat), 12, 0.12, 1)), 0)
     assert not draft.members and "12 hits leave the model" in caplog.text
     further = [*copies_of(encode(repeat), 1, 0.12, 2), *copies_of(encode(query), 1, 0.12, 2)]
@@ -138,3 +133,14 @@ def test_a_repeat_that_passes_for_whole_does_not_take_the_model_over(trnas, seed
     assert "hits leave the model" in caplog.text and found.model.sequence_count == 13
     assert sum(hit.included and hit.end < len(genome_of(trnas[1:13])) for hit in found.hits) >= 11
     assert cmkit.iterate(query, genome, checkpoint=tmp_path, local=False, cpu=0)[0].rounds == found.rounds
+
+
+@pytest.mark.parametrize("rounds", [2, 15])
+def test_a_few_copies_leave_the_model_before_the_run_ends(rounds, monkeypatch, caplog):
+    monkeypatch.setattr(state, "whole_hits", lambda draft, sites, cpu: list(sites))
+    repeat = random_letters(110, 96)
+    query = Sequence("chimera", random_letters(70, 97) + repeat[-35:])
+    (found,) = cmkit.iterate(
+        query, genome_of(copies_of(encode(repeat), 20, 0.08, 1)), rounds=rounds, local=False, cpu=0
+    )
+    assert "hits leave the model" in caplog.text and found.model.sequence_count == 1 and len(found.rounds) <= rounds

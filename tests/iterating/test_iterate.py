@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from iterated import pairs_of_first_row, summary
 from spaced_genes import genome_of, random_letters
 
 import cmkit
 from cmkit import Alignment, InputError, Sequence
-from cmkit.alphabet import decode, encode, reverse_complement
+from cmkit.alphabet import decode, encode
 from cmkit.api.inputs import as_sequences
 from cmkit.api.iterate import Iterating
 from cmkit.iterating import pool
@@ -21,21 +22,10 @@ from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Places, one_for_each_place
 from cmkit.iterating.state import Round, State
 from cmkit.iterating.thinning import diverse
-from cmkit.structure import pairs_among, pairs_of, parse_structure
 from cmkit.training.aligners import WHOLE
 
 #: As if in a large database, so that the first round includes only near relatives.
 LARGE = {"search_space_mb": 1e4, "cpu": 0}
-
-
-def pairs_of_first_row(alignment):
-    partners, knots = parse_structure(alignment.column_notes["SS_cons"])
-    columns = [at for at, letter in enumerate(alignment.rows[0]) if letter.isalpha()]
-    return set(pairs_among(pairs_of(partners), columns)), set(pairs_among(knots, columns))
-
-
-def summary(hits):
-    return [(hit.start, hit.end, hit.strand, hit.score_bits, hit.e_value) for hit in hits]
 
 
 def test_one_trna_finds_the_others_and_their_cloverleaf(trusted, trnas):
@@ -79,9 +69,9 @@ def test_copies_that_chance_could_give_do_not_start_a_family(trnas, e_value, hit
     remote = np.where(rng.random(len(query)) < 0.35, query.codes ^ 2, query.codes)
     copies = [decode(np.where(rng.random(len(query)) < 0.06, remote ^ 2, remote)) for _ in range(6)]
     genome = genome_of(copies + [query.residues] * itself)
-    (first,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
+    (first,) = cmkit.iterate(query, genome, rounds=1, structure="none", cpu=0)
     best = next(hit for hit in first.hits if hit.end < len(genome_of(copies)))
-    (found,) = cmkit.iterate(query, genome, include_e_value=0.01 * best.e_value / e_value, cpu=0)
+    (found,) = cmkit.iterate(query, genome, include_e_value=0.01 * best.e_value / e_value, structure="none", cpu=0)
     assert found.rounds[-1].hits == hits + itself and (found.model.sequence_count > 1) == bool(hits)
 
 
@@ -156,35 +146,6 @@ def test_a_query_without_relatives_ends_in_one_round_with_a_model_that_finds_it(
     assert cmkit.search(nothing.model, query)[0].included
     (itself,) = cmkit.iterate(query, genome_of([query.residues]), cpu=0)
     assert [own.hits for own in itself.rounds] == [1]
-
-
-def test_hits_to_a_part_of_the_query_are_reported_but_not_trained_on(trnas, caplog):
-    query = Sequence("chimera", random_letters(110, 99) + trnas[0])
-    (found,) = cmkit.iterate(query, genome_of(trnas), cpu=0)
-    assert found.model.sequence_count == 1 and found.rounds[-1].hits > 10
-    assert "match only a part of the query, around 11" in caplog.text
-
-
-def test_hits_that_are_not_trained_on_still_give_their_part_its_fold(trusted, trnas):
-    query, genome = Sequence("chimera", random_letters(110, 99) + trnas[0]), genome_of(trnas[1:])
-    (alone,), (advised,) = (cmkit.iterate(query, genome, rounds=most, cpu=0) for most in (1, 15))
-    cloverleaf = {(left + 110, right + 110) for left, right in pairs_of_first_row(trusted)[0]}
-    missed = [len(cloverleaf - pairs_of_first_row(found.alignment)[0]) for found in (alone, advised)]
-    assert missed[0] > 5 and missed[1] <= 2
-    assert len(advised.rounds) == 2 and advised.model.sequence_count == 1
-    assert summary(advised.hits) == summary(cmkit.search(advised.model, genome, cpu=0))
-
-
-def test_relatives_that_lack_the_predicted_pairs_still_start_a_family():
-    rng, arm = np.random.default_rng(1), encode(random_letters(45, 96))
-    wobbling = decode(reverse_complement(arm)).replace("CA", "UG").replace("AC", "GU")  # so it is no palindrome
-    query = Sequence("hairpin", decode(arm) + "GAAA" + wobbling)
-    codes = query.codes
-    genome = genome_of([decode(np.where(rng.random(len(codes)) < 0.22, codes ^ 1, codes)) for _ in range(8)])
-    (folded,) = cmkit.iterate(query, genome, rounds=1, cpu=0)
-    (found,) = cmkit.iterate(query, genome, include_e_value=folded.hits[0].e_value / 20, cpu=0)
-    first, second, *_ = found.rounds
-    assert first.hits == 0 and second.new_hits == second.hits and found.rounds[-1].hits > 4
 
 
 def test_a_tail_or_a_repeat_finds_no_others(caplog):
