@@ -27,7 +27,7 @@ from cmkit.iterating.settings import IterateSettings
 from cmkit.iterating.sites import Database, Site, cut_out, one_for_each_place
 from cmkit.iterating.stalls import second_chance
 from cmkit.iterating.state import Round, State, admit, admit_pooled
-from cmkit.iterating.strangers import is_crowded, proven, vetted
+from cmkit.iterating.strangers import is_due, proven, vetted
 from cmkit.lazy import cached_property
 from cmkit.log import logger
 from cmkit.model.cm import Model
@@ -55,7 +55,7 @@ class Rounds:
     def after(self, state: State) -> State:
         """Run one round."""
         is_last = len(state.rounds) + 1 == self.settings.rounds
-        if (is_last or is_crowded(state.draft)) and (state := self._vetted(state)).result:
+        if (is_last or is_due(state.draft, bool(state.before_detour))) and (state := self._vetted(state)).result:
             return self._ended(state)
         draft = state.draft
         model = (None if state.rounds else draft.query.model) or draft.model()

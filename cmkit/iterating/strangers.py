@@ -29,6 +29,8 @@ from cmkit.training.start import rough_model
 
 #: Fewer newcomers make too poor a model. So does a small subfamily, so beside proven members only a crowd is judged.
 _FEWEST, _CROWD = 8, 50
+#: A proof takes this many, since a few are left out of their model.
+_WITNESSES = 20
 #: How many sequences stand for more, and how many of those are shuffled.
 _SAMPLE, _FEW = 40, 7
 #: Where the halves of a sequence start, as shares of it, and the steps by which the best of them is then moved.
@@ -59,9 +61,9 @@ class Strangers(NamedTuple):
         return _scores(self.model, sequences, cpu) >= self.least_bits
 
 
-def is_crowded(draft: Draft) -> bool:
-    """Whether its newcomers are too many to be judged only when the rounds end."""
-    return len(_wholes(draft, is_proven=False)) >= _CROWD
+def is_due(draft: Draft, needs_proof: bool) -> bool:
+    """Whether its newcomers are enough to be judged before the rounds end."""
+    return len(_wholes(draft, is_proven=False)) >= (_WITNESSES if needs_proof else _CROWD)
 
 
 class _Newcomers(NamedTuple):
@@ -84,10 +86,10 @@ class _Newcomers(NamedTuple):
         if self.worth >= _LEAST_BITS:
             return True
         is_long = np.median(list(map(len, self.sequences))) >= _SHORT_SHARE * len(self.query)
-        return bool(is_long) and (self.bits >= _LEAST_SHARE * self.usual_bits or not self.are_alike_throughout(cpu))
-
-    def are_alike_throughout(self, cpu: int | None) -> bool:
-        return bool(np.median([_worth(self.model, own, cpu) for own in evenly(self.sequences, _FEW)]) >= _ALIKE_BITS)
+        return bool(is_long) and (
+            self.bits >= _LEAST_SHARE * self.usual_bits
+            or _usual_worth(self.model, evenly(self.sequences, _FEW), cpu) < _ALIKE_BITS
+        )
 
 
 def _newcomers(draft: Draft, fewest: int, cpu: int | None) -> _Newcomers | None:
@@ -103,10 +105,14 @@ def _newcomers(draft: Draft, fewest: int, cpu: int | None) -> _Newcomers | None:
 def proven(draft: Draft, cpu: int | None) -> Draft | None:
     """The draft, if its newcomers leave no doubt that they are the query's family.
 
-    Unrelated residues around an element were cut where they suit the query, and that alone may be worth a proof.
+    The unrelated residues around an element were cut where they suit the query, which may give it the worth of a proof.
+    So a few newcomers must have that worth too, under a model of the others, which cannot remember them.
     """
-    new = _newcomers(draft, _FEWEST, cpu)
-    return _all_proven(draft) if new and new.include_query and new.are_alike_throughout(cpu) else None
+    if not ((new := _newcomers(draft, _WITNESSES, cpu)) and new.include_query):
+        return None
+    few = evenly(range(len(new.sequences)), min(_FEW, len(new.sequences) // 3))
+    others = rough_model([own for at, own in enumerate(new.sequences) if at not in few], cpu)
+    return _all_proven(draft) if _usual_worth(others, [new.sequences[at] for at in few], cpu) >= _PROVING_BITS else None
 
 
 def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
@@ -159,6 +165,10 @@ def _majority(sequences: list[Codes], cpu: int | None) -> tuple[list[Codes], Par
 
 def _scores(model: Parameters, sequences: list[Codes], cpu: int | None) -> Floats:
     return np.array(list(ordered_map(partial(best_hit_bits, Tables(model, local=True)), sequences, cpu)))
+
+
+def _usual_worth(model: Parameters, sequences: list[Codes], cpu: int | None) -> float:
+    return float(np.median([_worth(model, own, cpu) for own in sequences]))
 
 
 def _worth(model: Parameters, codes: Codes, cpu: int | None) -> float:
