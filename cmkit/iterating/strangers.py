@@ -7,6 +7,7 @@ nothing, where a true family's model sees far more in it than any one hit did.
 That model must owe nothing to the query, whose columns and pairs would flatter it. So the newcomers are aligned afresh.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -18,7 +19,7 @@ from cmkit.alphabet import GAP, Codes
 from cmkit.building.columns import Mask
 from cmkit.dp.tables import Tables
 from cmkit.iterating.draft import Draft
-from cmkit.iterating.wholeness import SURE_BITS, best_hit_bits
+from cmkit.iterating.wholeness import PART_SHARE, SURE_BITS, best_hit_bits
 from cmkit.kernels.arrays import Floats
 from cmkit.log import logger
 from cmkit.model.cm import Parameters
@@ -33,8 +34,8 @@ _FEWEST, _CROWD = 8, 50
 _WITNESSES = 20
 #: How many sequences stand for more, and how many of those are shuffled.
 _SAMPLE, _FEW = 40, 7
-#: Where the halves of a sequence start, as shares of it, and the steps by which the best of them is then moved.
-_STARTS, _STEPS, _SHUFFLES = np.arange(5) / 8, (1 / 16, 1 / 32), 4
+#: At how many places a part of a sequence is tried, and the shares of it by which the best part is then moved.
+_PLACES, _STEPS, _SHUFFLES = 5, (1 / 16, 1 / 32), 4
 #: A sequence that is one of the newcomers has at least this share of their median score.
 _OWN_SHARE = 0.3
 #: The query proves to be one if it is also worth this much beyond its best half.
@@ -106,13 +107,15 @@ def proven(draft: Draft, cpu: int | None) -> Draft | None:
     """The draft, if its newcomers leave no doubt that they are the query's family.
 
     The unrelated residues around an element were cut where they suit the query, which may give it the worth of a proof.
-    So a few newcomers must have that worth too, under a model of the others, which cannot remember them.
+    So a few newcomers must have that worth too, under a model of the others, which cannot remember them. It must lie
+    beyond a part as large as the one that they were refused for.
     """
     if not ((new := _newcomers(draft, _WITNESSES, cpu)) and new.include_query):
         return None
     few = evenly(range(len(new.sequences)), min(_FEW, len(new.sequences) // 3))
     others = rough_model([own for at, own in enumerate(new.sequences) if at not in few], cpu)
-    return _all_proven(draft) if _usual_worth(others, [new.sequences[at] for at in few], cpu) >= _PROVING_BITS else None
+    worth = _usual_worth(others, [new.sequences[at] for at in few], cpu, PART_SHARE)
+    return _all_proven(draft) if worth >= _PROVING_BITS else None
 
 
 def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
@@ -167,22 +170,22 @@ def _scores(model: Parameters, sequences: list[Codes], cpu: int | None) -> Float
     return np.array(list(ordered_map(partial(best_hit_bits, Tables(model, local=True)), sequences, cpu)))
 
 
-def _usual_worth(model: Parameters, sequences: list[Codes], cpu: int | None) -> float:
-    return float(np.median([_worth(model, own, cpu) for own in sequences]))
+def _usual_worth(model: Parameters, sequences: list[Codes], cpu: int | None, part: float = 0.5) -> float:
+    return float(np.median([_worth(model, own, cpu, part) for own in sequences]))
 
 
-def _worth(model: Parameters, codes: Codes, cpu: int | None) -> float:
-    """The bits that a sequence loses on average if all but its best half is shuffled."""
-    rng, half = np.random.default_rng(1), (len(codes) + 1) // 2
+def _worth(model: Parameters, codes: Codes, cpu: int | None, part: float = 0.5) -> float:
+    """The bits that a sequence loses on average if all but its best part, of this share, is shuffled."""
+    rng, size = np.random.default_rng(1), math.ceil(part * len(codes))
 
     def kept_bits(shares: list[float]) -> dict[float, float]:
         starts = np.repeat(np.array(shares) * len(codes), _SHUFFLES).astype(int)
-        parts = (np.split(codes, (start, start + half)) for start in starts)
+        parts = (np.split(codes, (start, start + size)) for start in starts)
         shuffled = [np.concatenate((rng.permutation(left), own, rng.permutation(right))) for left, own, right in parts]
         return dict(zip(shares, _scores(model, shuffled, cpu).reshape(-1, _SHUFFLES).mean(axis=1), strict=True))
 
-    kept = kept_bits(_STARTS.tolist())
+    kept = kept_bits(np.linspace(0, 1 - part, _PLACES).tolist())
     for step in _STEPS:
         best = max(kept, key=kept.__getitem__)
-        kept |= kept_bits([share for share in (best - step, best + step) if 0 < share < 0.5])
+        kept |= kept_bits([share for share in (best - step, best + step) if 0 < share < 1 - part])
     return float(_scores(model, [codes], cpu)[0] - max(kept.values()))

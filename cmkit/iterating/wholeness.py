@@ -29,7 +29,8 @@ from cmkit.training.aligners import MATRIX_MB, GlobalAligner
 #: A hit is long if it spans this share of the query's unmasked columns, or the second if its target ends in it.
 _LONG_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
 #: Parts of the query, as shares of its unmasked columns. Any stretch of two fifths lies within one.
-_PARTS = (0, 0.6), (0.2, 0.8), (0.4, 1)
+PART_SHARE = 0.6
+_PARTS = [(start, start + PART_SHARE) for start in (0, 0.2, 0.4)]
 #: What lies outside each must be worth this share of a hit's score, or else bits that chance all but never gives.
 _LEAST_SHARE, SURE_BITS = 0.1, 20.0
 #: Both are this much higher if such hits advised the query's fold, which then suits them by chance too.

@@ -86,3 +86,12 @@ def test_too_few_hits_to_prove_a_family_leave_the_result_as_it_was(trnas, monkey
     query, genome = Sequence("query", trnas[0]), genome_of(trnas[1:6])
     (two_rounds,), (found,) = (cmkit.iterate(query, genome, rounds=most, cpu=0) for most in (2, 15))
     assert found.model.sequence_count == 1 and summary(found.hits) == summary(two_rounds.hits)
+
+
+@pytest.mark.parametrize("seed", [96, 97])
+def test_copies_of_just_over_half_the_query_prove_no_family(seed, caplog):
+    element = random_letters(70, seed)
+    query = Sequence("chimera", random_letters(55, seed + 20) + element)
+    (found,) = cmkit.iterate(query, genome_of(copies_of(encode(element), 30, 0.12, 1)), cpu=0)
+    assert found.model.sequence_count == 1 and found.rounds[-1].hits == 30
+    assert "match only a part of the query" in caplog.text
