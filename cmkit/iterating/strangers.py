@@ -83,11 +83,14 @@ class _Newcomers(NamedTuple):
     def include_query(self) -> bool:
         return self.worth >= _PROVING_BITS and self.bits >= _OWN_SHARE * self.usual_bits
 
+    @property
+    def are_long(self) -> bool:
+        return bool(np.median(list(map(len, self.sequences))) >= _SHORT_SHARE * len(self.query))
+
     def may_include_query(self, cpu: int | None) -> bool:
         if self.worth >= _LEAST_BITS:
             return True
-        is_long = np.median(list(map(len, self.sequences))) >= _SHORT_SHARE * len(self.query)
-        return bool(is_long) and (
+        return self.are_long and (
             self.bits >= _LEAST_SHARE * self.usual_bits
             or _usual_worth(self.model, evenly(self.sequences, _FEW), cpu) < _ALIKE_BITS
         )
@@ -110,7 +113,7 @@ def proven(draft: Draft, cpu: int | None) -> Draft | None:
     So a few newcomers must have that worth too, under a model of the others, which cannot remember them. It must lie
     beyond a part as large as the one that they were refused for.
     """
-    if not ((new := _newcomers(draft, _WITNESSES, cpu)) and new.include_query):
+    if not ((new := _newcomers(draft, _WITNESSES, cpu)) and new.include_query and new.are_long):
         return None
     few = evenly(range(len(new.sequences)), min(_FEW, len(new.sequences) // 3))
     others = rough_model([own for at, own in enumerate(new.sequences) if at not in few], cpu)

@@ -9,7 +9,7 @@ from cmkit.api.iterate import Iterating
 from cmkit.iterating import state
 from cmkit.iterating.draft import Draft, Member
 from cmkit.iterating.settings import IterateSettings
-from cmkit.iterating.strangers import vetted
+from cmkit.iterating.strangers import proven, vetted
 from cmkit.iterating.wholeness import passing
 from cmkit.training.aligners import WHOLE
 
@@ -105,6 +105,13 @@ def test_a_true_family_is_proven_or_left_alone(trnas, flank):
     draft, strangers = vetted(draft_of(random_letters(flank, 96) + trnas[0], trnas[1:21]), 0)
     assert strangers is None and len(draft.members) == 20
     assert flank or all(member.is_proven for member in draft.members)
+
+
+@pytest.mark.parametrize("flank, is_proof", [(0, True), (50, False)])
+def test_members_far_shorter_than_the_query_prove_no_detour(flank, is_proof):
+    element = random_letters(90, 96)
+    draft = draft_of(element + random_letters(flank, 97), copies_of(encode(element), 20, 0.1, 1))
+    assert bool(proven(draft, 0)) == is_proof
 
 
 @pytest.mark.parametrize("count, stay", [(10, 10), (60, 0)])
