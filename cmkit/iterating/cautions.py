@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cmkit.iterating.draft import Draft
 from cmkit.iterating.sites import Site, one_for_each_place
 from cmkit.iterating.state import State
 from cmkit.iterating.wholeness import by_extent, whole_hits
@@ -22,6 +23,7 @@ def warn_of_result(state: State, sites_of: Callable[[list[Hit]], list[Site]], cp
     included = [hit for hit in one_for_each_place(state.result.hits) if hit.included]
     _warn_of_parts(state, included, sites_of, cpu)
     _warn_of_misfit(state, included)
+    _warn_of_doubt(state.draft)
     warn_of_losses(state)
 
 
@@ -55,6 +57,16 @@ def _warn_of_misfit(state: State, included: list[Hit]) -> None:
                 "Try a stricter --incE, or fewer rounds (-N).",
                 *(included[0].model.name, bits, included[0].inclusion_bits),
             )
+
+
+def _warn_of_doubt(draft: Draft) -> None:
+    if 2 * (doubted := sum(own.is_doubted for own in draft.members)) > len(draft.members):
+        logger.warning(
+            "%s: %d of the %d hits that the model is trained on have only about half of the query in common with it. "
+            "If the query holds a repeat or a part of another RNA, the model is now of that family; "
+            "search with each half of the query to tell.",
+            *(draft.query.name, doubted, len(draft.members)),
+        )
 
 
 def warn_of_losses(state: State) -> None:

@@ -47,6 +47,8 @@ class Member(NamedTuple):
     trial: Site | None = None
     #: Whether it was among members that together proved to be of the query's family.
     is_proven: bool = False
+    #: Whether it stays, though the model of the members that it was judged with saw only a part of the query.
+    is_doubted: bool = False
 
 
 @dataclass(frozen=True, eq=False)

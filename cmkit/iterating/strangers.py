@@ -126,6 +126,7 @@ def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
     old = _wholes(draft, is_proven=True)
     if not (new := _newcomers(draft, _CROWD if old else _FEWEST, cpu)):
         return draft, None
+    draft = _with_doubt(draft, new.worth < _LEAST_BITS)
     strangers = Strangers(new.model, max(new.bits + _MARGIN_BITS, SURE_BITS))
     if new.include_query or (old and strangers.claims(evenly(old, _SAMPLE), cpu).mean() >= _RELATED_SHARE):
         return _all_proven(draft), None
@@ -143,6 +144,11 @@ def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
     )
     draft = draft.without(claimed)
     return draft.trained_on(draft.members, cpu) if draft.members else draft, strangers
+
+
+def _with_doubt(draft: Draft, is_doubted: bool) -> Draft:
+    members = [own if own.is_proven else own._replace(is_doubted=is_doubted) for own in draft.members]
+    return replace(draft, members=members)
 
 
 def _all_proven(draft: Draft) -> Draft:

@@ -151,3 +151,14 @@ def test_a_few_copies_leave_the_model_before_the_run_ends(rounds, monkeypatch, c
         query, genome_of(copies_of(encode(repeat), 20, 0.08, 1)), rounds=rounds, local=False, cpu=0
     )
     assert "hits leave the model" in caplog.text and found.model.sequence_count == 1 and len(found.rounds) <= rounds
+
+
+@pytest.mark.parametrize("rest_seed, is_warned", [(97, False), (98, True)])
+def test_members_that_stay_though_they_share_half_the_query_get_a_warning(rest_seed, is_warned, monkeypatch, caplog):
+    """The half that the query may lack is the less conserved one, so it still has most of their score."""
+    monkeypatch.setattr(state, "whole_hits", lambda draft, sites, cpu: list(sites))
+    core, rest = random_letters(60, 96), random_letters(60, 97)
+    genes = map(str.__add__, copies_of(encode(core), 24, 0.05, 1), copies_of(encode(rest), 24, 0.3, 2))
+    (found,) = cmkit.iterate(Sequence("query", core + random_letters(60, rest_seed)), genome_of(genes), cpu=0)
+    assert found.model.sequence_count > 20
+    assert ("have only about half of the query in common" in caplog.text) == is_warned
