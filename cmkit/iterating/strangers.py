@@ -126,17 +126,17 @@ def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
     old = _wholes(draft, is_proven=True)
     if not (new := _newcomers(draft, _CROWD if old else _FEWEST, cpu)):
         return draft, None
-    draft = _with_doubt(draft, new.worth < _LEAST_BITS)
+    staying = _with_doubt(draft, new.worth < _LEAST_BITS)
     strangers = Strangers(new.model, max(new.bits + _MARGIN_BITS, SURE_BITS))
     if new.include_query or (old and strangers.claims(evenly(old, _SAMPLE), cpu).mean() >= _RELATED_SHARE):
-        return _all_proven(draft), None
+        return _all_proven(staying), None
     if new.may_include_query(cpu):
-        return draft, None
+        return staying, None
     is_short = (draft.family.codes[len(draft.query.ends) :] < GAP).sum(axis=1) < _SHORT_SHARE * len(new.query)
     scores = _scores(new.model, [own.sequence.codes for own in draft.members], cpu)
     claimed = np.flatnonzero(scores >= np.where(is_short, SURE_BITS, strangers.least_bits)).tolist()
     if 2 * len(claimed) < len(new.sequences):
-        return draft, None
+        return staying, None
     logger.warning(
         "%s: %d hits leave the model, since they are like each other but not like the whole query. They may be copies "
         "of a repeat. If the query holds a part of it, they are still reported; to follow them, search with that part.",

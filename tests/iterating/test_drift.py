@@ -122,6 +122,13 @@ def test_a_crowd_that_has_joined_a_proven_family_leaves_it(trnas, count, stay):
     assert [own.sequence for own in draft.members] == [own.sequence for own in family.members + copies[:stay]]
 
 
+def test_the_relatives_that_are_left_when_a_repeat_has_gone_are_not_doubted(trnas):
+    repeat = random_letters(110, 96)
+    members = trnas[1:4] + copies_of(encode(repeat), 30, 0.08, 1)
+    draft, _ = vetted(draft_of(trnas[0] + repeat[-35:], members), 0)
+    assert [own.is_doubted for own in draft.members] == [False] * 3
+
+
 def test_a_crowd_of_one_subfamily_stays(trnas):
     family, _ = vetted(draft_of(trnas[0], trnas[1:21]), 0)
     copies = as_members(copies_of(encode(trnas[25]), 60, 0.12, 1))
