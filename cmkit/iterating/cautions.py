@@ -63,7 +63,7 @@ def _warn_of_doubt(draft: Draft) -> None:
     if 2 * (doubted := sum(own.is_doubted for own in draft.members)) > len(draft.members):
         logger.warning(
             "%s: %d of the %d hits that the model is trained on have only about half of the query in common with it. "
-            "If the query holds a repeat or a part of another RNA, the model is now of that family; "
+            "If the query holds a repeat or a part of another RNA, the model may now be of that family; "
             "search with each half of the query to tell.",
             *(draft.query.name, doubted, len(draft.members)),
         )
