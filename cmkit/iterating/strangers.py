@@ -84,11 +84,15 @@ class _Newcomers(NamedTuple):
         return self.worth >= _PROVING_BITS and self.bits >= _OWN_SHARE * self.usual_bits
 
     @property
+    def share_only_a_part(self) -> bool:
+        return self.worth < _LEAST_BITS
+
+    @property
     def are_long(self) -> bool:
         return bool(np.median(list(map(len, self.sequences))) >= _SHORT_SHARE * len(self.query))
 
     def may_include_query(self, cpu: int | None) -> bool:
-        if self.worth >= _LEAST_BITS:
+        if not self.share_only_a_part:
             return True
         return self.are_long and (
             self.bits >= _LEAST_SHARE * self.usual_bits
@@ -122,11 +126,11 @@ def proven(draft: Draft, cpu: int | None) -> Draft | None:
 
 
 def vetted(draft: Draft, cpu: int | None) -> tuple[Draft, Strangers | None]:
-    """The draft with its newcomers proven, or left in doubt; or else without them, and their family."""
+    """The draft with its newcomers proven, or left to be judged again; or else without them, and their family."""
     old = _wholes(draft, is_proven=True)
     if not (new := _newcomers(draft, _CROWD if old else _FEWEST, cpu)):
         return draft, None
-    staying = _with_doubt(draft, new.worth < _LEAST_BITS)
+    staying = _with_doubt(draft, new.share_only_a_part)
     strangers = Strangers(new.model, max(new.bits + _MARGIN_BITS, SURE_BITS))
     if new.include_query or (old and strangers.claims(evenly(old, _SAMPLE), cpu).mean() >= _RELATED_SHARE):
         return _all_proven(staying), None

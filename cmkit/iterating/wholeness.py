@@ -30,7 +30,7 @@ from cmkit.training.aligners import MATRIX_MB, GlobalAligner
 _LONG_SHARE, _TRUNCATED_SHARE = 0.8, 0.5
 #: Parts of the query, as shares of its unmasked columns. Any stretch of two fifths lies within one.
 PART_SHARE = 0.6
-_PARTS = [(start, start + PART_SHARE) for start in (0, 0.2, 0.4)]
+_PARTS = [(start, start + PART_SHARE) for start in np.linspace(0, 1 - PART_SHARE, 3)]
 #: What lies outside each must be worth this share of a hit's score, or else bits that chance all but never gives.
 _LEAST_SHARE, SURE_BITS = 0.1, 20.0
 #: Both are this much higher if such hits advised the query's fold, which then suits them by chance too.
